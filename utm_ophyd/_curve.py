@@ -1,0 +1,76 @@
+"""What readers give and analyses take, and what analyses give back."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._specimen import Specimen
+
+Column = NDArray[np.float64]
+
+STANDARDS = ("d638", "iso527", "iso6892", "e8", "d412", "iso37", "d790", "iso178", "d695", "e143")
+TEST_KINDS = ("tensile", "compression", "flexure", "torsion", "cyclic", "creep", "relaxation", "peel", "shear")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Curve:
+    """One specimen's measurements, from a run or a file.
+
+    Columns are equally long, NaN where a reading is missing, and None if they were not measured.
+    They hold what was recorded: tension is positive, and no toe or offset has been removed.
+    """
+
+    source: str
+    specimen: Specimen = field(default_factory=Specimen)
+    test: str | None = None
+    standard: str | None = None
+
+    time: Column | None = None  # s
+    force: Column | None = None  # N
+    stress: Column | None = None  # MPa, engineering; stands in where force or area is unknown
+    extension: Column | None = None  # mm of crosshead travel
+    strain: Column | None = None  # ratio, engineering, as `strain_source` measured it; never derived by us
+    torque: Column | None = None  # N·m
+    angle: Column | None = None  # deg
+    segment: Column | None = None
+    cycle: Column | None = None
+
+    strain_source: str = "extensometer"  # or "crosshead", for a file's nominal strain
+    compliance_removed: bool = False  # from `extension` or `angle`
+    end_reason: str | None = None  # "break", "position", "overload"…; None if the source does not say
+    lost_samples: int = 0
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        columns = (self.force, self.stress, self.torque, self.time)
+        return next((len(column) for column in columns if column is not None), 0)
+
+
+@dataclass(frozen=True)
+class Result:
+    """One property of a specimen.
+
+    A value that cannot be determined is None, with a `reason`. A doubtful one has a `warning`.
+    """
+
+    value: float | None
+    unit: str
+    method: str | None = None
+    strain_source: str | None = None
+    reason: str | None = None
+    warning: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The form that is stored, and printed by `--json`."""
+        return {key: value for key, value in asdict(self).items() if value is not None or key == "value"}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What an analysis found in one curve."""
+
+    results: dict[str, Result]
+    standard: str | None = None  # the one followed, whether asked for or chosen
+    warnings: tuple[str, ...] = ()
