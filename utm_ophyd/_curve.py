@@ -11,7 +11,17 @@ from ._specimen import Specimen
 Column = NDArray[np.float64]
 
 STANDARDS = ("d638", "iso527", "iso6892", "e8", "d412", "iso37", "d790", "iso178", "d695", "e143")
-TEST_KINDS = ("tensile", "compression", "flexure", "torsion", "cyclic", "creep", "relaxation", "peel", "shear")
+TEST_KINDS = (
+    "tensile",
+    "compression",
+    "flexure",
+    "torsion",
+    "cyclic",
+    "creep",
+    "relaxation",
+    "peel",
+    "shear",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,0 +1,1 @@
+"""Simulation below the wire: physics, specimens and boards that speak the real protocol."""

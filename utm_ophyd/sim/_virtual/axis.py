@@ -1,0 +1,210 @@
+"""The board's axis: the queue of segments, the jog buttons, and every reason to stop."""
+
+import math
+from collections import deque
+
+from ...link._messages import Configure, End, Fault, Segment, State, Switch
+from .cell import Cell
+from .follower import Follower
+from .load import Load
+
+QUEUE_SIZE = 6
+_LONGEST_STOP = 0.05  # s, from full speed
+_LIMIT_REARMS_AFTER = 0.05  # s open: a switch bounces as the crosshead backs off it
+_UPPER, _LOWER, _ESTOP, _JOG_UP, _JOG_DOWN, _JOG_FAST = map(int, Switch)
+_LIMIT_FAULTS = {_UPPER: Fault.UPPER_LIMIT, _LOWER: Fault.LOWER_LIMIT}
+
+
+class Axis:
+    def __init__(self, config: Configure, now: float, position: int) -> None:
+        self.config = config
+        self.cell, self.load = Cell(now), Load(config)
+        self.position = position
+        self.speed = 0.0
+        self.fault, self.end = Fault.NONE, End.NONE
+        self.is_position_lost = False
+        self.segment_id = self.switches = 0
+        self.queue: deque[Segment] = deque()
+        self.follower: Follower | None = None
+        self.is_paused = False
+        self._enabled_at = now + config.enable_delay_ms / 1000
+        self._fraction = 0.0
+        self._jog = 0
+        self._is_jog_armed = False  # a button that is stuck, or held through a stop, moves nothing
+        self._limit_seen_at = dict.fromkeys(_LIMIT_FAULTS, -math.inf)
+        self._load_at_rest = 0
+        self._was_overloaded = False
+        self._load_aimed_at: int | None = None
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self.follower or self.queue)
+
+    @property
+    def state(self) -> State:
+        if self.has_work:
+            return State.PAUSED if self.is_paused and not self.speed else State.RUNNING
+        if self._jog:
+            return State.JOGGING
+        return State.RUNNING if self.speed else State.IDLE
+
+    @property
+    def standing_fault(self) -> Fault:
+        """A cause that forbids moving either way, for as long as it lasts."""
+        return Fault.ESTOP if self.switches & _ESTOP else self.cell.fault
+
+    def trip(self, fault: Fault) -> None:
+        """The one way that a fault stops the machine. The first reason stays until it is cleared."""
+        if self.speed and fault in (Fault.STALL, Fault.ESTOP):
+            self.is_position_lost = True
+        self.speed = self._fraction = 0.0
+        self._jog, self._is_jog_armed = 0, False
+        self.fault = self.fault or fault
+        self.abandon(End.FAULT)
+
+    def abandon(self, end: End) -> None:
+        """Empty the queue. The drive brakes."""
+        self.queue.clear()
+        self.follower, self.end, self.is_paused = None, end, False
+
+    def stop(self) -> None:
+        self.abandon(End.STOP)
+        if self._jog:
+            self._is_jog_armed = False
+
+    def resume(self) -> None:
+        if self.is_paused and self.follower:
+            self.follower.restart(self.position, self.load.value)
+        self.is_paused = False
+
+    def set_position(self, position: int) -> None:
+        self.load.shift_positions(position - self.position)
+        self.position = position
+
+    def watch(self, switches: int, encoder: int, now: float) -> None:
+        """Look at the inputs."""
+        self.switches = switches
+        if switches & _ESTOP or self.cell.fault:
+            self.trip(self.standing_fault)
+        if switches & (_UPPER | _LOWER):
+            for switch, fault in _LIMIT_FAULTS.items():
+                if switches & switch:
+                    # Whichever way the drive goes: a motor wired backwards meets the other switch.
+                    if self.speed and now - self._limit_seen_at[switch] > _LIMIT_REARMS_AFTER:
+                        self.trip(fault)
+                    self._limit_seen_at[switch] = now
+        if ratio := self.config.counts_per_encoder_count:
+            measured = round(encoder * ratio)
+            if abs(self.position - measured) > self.config.following_error:
+                self.trip(Fault.STALL)
+                self.is_position_lost = True
+                self.set_position(measured)
+
+    def on_load(self, raw: int) -> None:
+        load, limit = self.load, abs(self.config.load_limit)
+        load.add(raw, self.position)
+        on_cell = abs(load.on_cell)
+        if not self.speed:
+            self._load_at_rest = on_cell
+            if on_cell >= limit and not self._was_overloaded:
+                self.trip(Fault.OVERLOAD)
+        elif max(on_cell, abs(load.on_cell_soon)) >= limit:
+            # Backing off is allowed, but only while it helps: the cell may be wired backwards.
+            if self.speed * load.on_cell > 0 or on_cell > self._load_at_rest + limit // 100:
+                self.trip(Fault.OVERLOAD)
+        self._was_overloaded = on_cell >= limit
+        if self.follower and not self.is_paused:
+            self._finish(self.follower.on_sample(self.position, self.speed, self.cell.period))
+
+    def plan(self, now: float) -> float:
+        """Move on through the queue, and return the speed that is wanted."""
+        if not self.load.is_ready or now < self._enabled_at:
+            return 0.0
+        if self.is_paused:
+            return 0.0
+        if self.follower:
+            self._finish(self.follower.check_position_and_time(self.position))
+        while not self.follower and self.queue:
+            self._finish(self._begin(self.queue.popleft()).check_position_and_time(self.position))
+        if self.follower:
+            self._is_jog_armed = False
+            wanted = self.follower.speed(self.position)
+        else:
+            wanted = self._jog_speed()
+        if wanted and (fault := self._barrier(1 if wanted > 0 else -1)):
+            self.trip(fault)
+            return 0.0
+        return wanted
+
+    def move(self, wanted: float, seconds: float) -> int:
+        """Head for the wanted speed, and return the steps taken."""
+        follower, config = self.follower, self.config
+        if follower and not self.is_paused:
+            follower.elapsed += seconds
+        if not (wanted or self.speed):
+            return 0
+        acceleration = config.acceleration
+        if not wanted and (not follower or self.is_paused):
+            acceleration = max(acceleration, config.max_speed / _LONGEST_STOP)
+        direction = 1 if (self.speed or wanted) > 0 else -1
+        room = max(0, self.room(direction))
+        wanted = direction * min(direction * wanted, math.sqrt(2 * acceleration * room))
+        change = wanted - self.speed
+        changing = min(seconds, abs(change) / acceleration)
+        reached = wanted if changing < seconds else self.speed + math.copysign(acceleration * seconds, change)
+        self._fraction += (self.speed + reached) / 2 * changing + reached * (seconds - changing)
+        self.speed = reached
+        steps = round(self._fraction)
+        self._fraction -= steps
+        if steps * direction >= room:
+            steps, self.speed, self._fraction = room * direction, 0.0, 0.0
+        self.position += steps
+        return steps
+
+    def room(self, direction: int) -> int:
+        """Steps to the next place where the drive must be at rest."""
+        edge = self.config.travel_max if direction > 0 else self.config.travel_min
+        room = (edge - self.position) * direction
+        follower = self.follower
+        if follower and (stop_at := follower.stop_at) is not None and follower.segment.rate * direction > 0:
+            return min(room, (stop_at - self.position) * direction)
+        return room
+
+    def _begin(self, segment: Segment) -> Follower:
+        # The readings lag, so just after a segment that aimed at a load, that load is the better guess.
+        aimed_at = self._load_aimed_at if segment.chained else None
+        start_load = self.load.value if aimed_at is None else aimed_at
+        self.follower = Follower(segment, self.config, self.load, self.position, start_load)
+        self.segment_id, self.end = segment.id, End.NONE
+        return self.follower
+
+    def _finish(self, end: End) -> None:
+        if end >= End.BREAK:
+            self.abandon(end)
+        elif end and self.follower:
+            segment = self.follower.segment
+            self._load_aimed_at = (
+                segment.load if end == End.LOAD or self.follower.holds_or_waves_load else None
+            )
+            self.follower, self.end = None, end
+
+    def _jog_speed(self) -> float:
+        pressed = bool(self.switches & _JOG_UP) - bool(self.switches & _JOG_DOWN)
+        if not self.switches & (_JOG_UP | _JOG_DOWN):
+            self._is_jog_armed = True
+        if pressed and self._is_jog_armed:
+            self._jog = pressed
+            return pressed * (self.config.jog_fast if self.switches & _JOG_FAST else self.config.jog_slow)
+        if not self.speed:
+            self._jog = 0
+        return 0.0
+
+    def _barrier(self, direction: int) -> Fault:
+        switch, edge = (_UPPER, self.config.travel_max) if direction > 0 else (_LOWER, self.config.travel_min)
+        if self.switches & switch:
+            return _LIMIT_FAULTS[switch]
+        if (self.position - edge) * direction >= 0:
+            return Fault.TRAVEL
+        if self.load.on_cell * direction >= abs(self.config.load_limit):
+            return Fault.OVERLOAD
+        return self.standing_fault

@@ -1,0 +1,233 @@
+"""The virtual board's wire: commands in, status and samples out."""
+
+import math
+
+from ..._profile import ADC_FULL_SCALE, MAX_FRAME_POINTS
+from ...link import _messages as m
+from ...link._framing import Deframer, frame
+from ...link._messages import End, Fault, Flag, Reply, State
+from .._rig import Rig
+from .axis import QUEUE_SIZE, Axis
+from .commands import is_sound_configuration, is_sound_segment
+
+_IDENTITY = m.Identity(m.PROTOCOL_VERSION, 0, 1, 0, m.Platform.VIRTUAL, 1 << m.DriveKind.STEPPER)
+_SILENT_SHARE = 0.9  # of the heartbeat time-out, so that the drive is at rest within it
+_FINE_TICK = 0.001  # as the firmware's; used wherever something is about to change
+_COARSE_TICK = 0.0125
+
+
+class VirtualBoard:
+    """Runs on the rig's clock. `eeprom` is the configuration that it wakes up with."""
+
+    def __init__(self, rig: Rig, eeprom: m.Configure | None = None) -> None:
+        self._rig, self._eeprom = rig, eeprom
+        self._output = bytearray()
+        self.samples_sent = 0
+        self.reset()
+
+    def reset(self) -> None:
+        self._booted_at = self._heard_at = self._rig.time
+        self._deframer = Deframer()
+        self._is_greeted = False
+        self._command, self._reply = 0, Reply.OK
+        self._sequence = 0
+        self._encoder_zero = self._rig.encoder
+        self._axis: Axis | None = None
+        if self._eeprom:
+            self._adopt(self._eeprom)
+        self._reported: tuple[int, ...] = ()
+        self._send(_IDENTITY)
+        self._send_status()
+
+    def wind_counters(self, time_us: int, sequence: int) -> None:
+        """Set the clock and the sample counter, to try their wrap without waiting for it."""
+        self._booted_at, self._sequence = self._rig.time - time_us / 1e6, sequence
+
+    @property
+    def is_busy(self) -> bool:
+        return self._axis is not None and self._axis.state == State.RUNNING
+
+    def close(self) -> None:
+        """There is nothing to free."""
+
+    def take_output(self) -> bytes:
+        output, self._output = bytes(self._output), bytearray()
+        return output
+
+    def receive(self, data: bytes) -> None:
+        for payload in self._deframer.feed(data):
+            if (decoded := m.decode_command(payload)) is None:
+                continue
+            command, number = decoded
+            if isinstance(command, m.Hello):
+                self._greet(number)
+            elif self._is_greeted:
+                self._heard_at = self._rig.time
+                if not isinstance(command, m.Heartbeat) and number != self._command:
+                    self._command = number
+                    self._reply = command if isinstance(command, Reply) else self._obey(command)
+            self._send_status()
+
+    def advance(self, seconds: float) -> None:
+        rig = self._rig
+        until = rig.time + seconds
+        while rig.time < until - 1e-9:
+            if self._axis:
+                self._tick(self._axis, min(until, rig.next_event) - rig.time)
+            else:
+                rig.advance(min(until, rig.next_event) - rig.time, 0)
+                if rig.is_conversion_due:
+                    rig.convert()
+
+    def _tick(self, axis: Axis, at_most: float) -> None:
+        rig = self._rig
+        axis.watch(rig.switches & self._wired_switches, self._encoder, rig.time)
+        silent_at = self._heard_at + _SILENT_SHARE * axis.config.heartbeat_ms / 1000
+        if axis.has_work and rig.time >= silent_at:
+            axis.trip(Fault.HOST_SILENT)
+        wanted = axis.plan(rig.time)
+        seconds = min(at_most, self._tick_length(axis, wanted), max(axis.cell.silent_at - rig.time, 1e-6))
+        rig.advance(seconds, axis.move(wanted, seconds))
+        if rig.is_conversion_due and (raw := rig.convert()) is not None:
+            if (is_valid := axis.cell.judge(raw, rig.time)) is not None:
+                if is_valid:
+                    axis.on_load(raw)
+                self._send_sample(axis, raw, is_valid)
+        elif rig.time >= axis.cell.silent_at:
+            axis.cell.fall_silent(rig.time)
+            self._send_sample(axis, 0, False)
+        if self._reported != self._news():
+            self._send_status()
+
+    def _tick_length(self, axis: Axis, wanted: float) -> float:
+        """Long while nothing is about to change, which is what makes the simulation fast."""
+        length = _COARSE_TICK if wanted or axis.speed else math.inf
+        if axis.follower and not axis.is_paused and axis.follower.time_left > 0:
+            length = min(length, axis.follower.time_left)
+        if speed := max(abs(axis.speed), abs(wanted)):
+            reach = speed * _COARSE_TICK + speed**2 / (2 * axis.config.acceleration)
+            is_braking = axis.room(1 if (axis.speed or wanted) > 0 else -1) <= reach
+            if is_braking or self._rig.is_near_a_switch or not wanted:
+                return min(length, _FINE_TICK)
+        return length
+
+    @property
+    def _encoder(self) -> int:
+        return self._rig.encoder - self._encoder_zero if self._has_encoder else 0
+
+    def _greet(self, number: int) -> None:
+        if self._axis and self._axis.has_work:
+            self._axis.stop()  # what the last host asked for is not this one's
+        self._is_greeted, self._heard_at = True, self._rig.time
+        self._command, self._reply = number, Reply.OK
+        self._send(_IDENTITY)
+
+    def _obey(self, command: m.Command) -> Reply:
+        axis = self._axis
+        if isinstance(command, m.Configure):
+            return self._configure(command)
+        if axis is None:
+            return Reply.OK if isinstance(command, m.Stop) else Reply.UNCONFIGURED
+        match command:
+            case m.Segment():
+                return self._enqueue(axis, command)
+            case m.Stop():
+                axis.stop()
+            case m.Pause():
+                axis.is_paused = True
+            case m.Resume():
+                axis.resume()
+            case m.Clear():
+                if axis.standing_fault:
+                    axis.fault = axis.standing_fault
+                    return Reply.FAULTED
+                axis.fault = Fault.NONE
+            case _ if axis.state != State.IDLE:
+                return Reply.BUSY
+            case m.ZeroPosition():
+                axis.set_position(0)
+                axis.is_position_lost, self._encoder_zero = False, self._rig.encoder
+            case m.Tare(raw):
+                if abs(raw) > ADC_FULL_SCALE:
+                    return Reply.INVALID
+                axis.load.tare(raw)
+            case m.FramePoint():
+                if command.number >= MAX_FRAME_POINTS or not axis.load.set_frame_point(command):
+                    return Reply.INVALID
+        return Reply.OK
+
+    def _configure(self, config: m.Configure) -> Reply:
+        if config.drive != m.DriveKind.STEPPER:
+            return Reply.UNSUPPORTED
+        if not is_sound_configuration(config):
+            return Reply.INVALID
+        if self._axis and self._axis.state != State.IDLE:
+            return Reply.BUSY
+        if self._axis is None or m.encode_command(config, 0) != m.encode_command(self._axis.config, 0):
+            self._adopt(config)
+        return Reply.OK
+
+    def _adopt(self, config: m.Configure) -> None:
+        """Take a configuration. The position and a latched fault carry over."""
+        before, self._eeprom = self._axis, config
+        self._axis = axis = Axis(config, self._rig.time, before.position if before else 0)
+        self._has_encoder = config.counts_per_encoder_count != 0
+        self._wired_switches = sum(
+            1 << bit for bit, pin in enumerate(config.pins[-len(m.Switch) :]) if pin != m.NO_PIN
+        )
+        counts = round(axis.position / config.counts_per_encoder_count) if self._has_encoder else 0
+        self._encoder_zero = self._rig.encoder - counts
+        if before:
+            axis.fault, axis.is_position_lost, axis.end = before.fault, before.is_position_lost, before.end
+
+    def _enqueue(self, axis: Axis, segment: m.Segment) -> Reply:
+        if not is_sound_segment(segment, axis.config):
+            return Reply.INVALID
+        if axis.fault:
+            return Reply.FAULTED
+        if segment.chained and axis.end >= End.BREAK:
+            return Reply.CHAIN_ENDED  # it was on its way when the specimen broke, or a stop came
+        if axis.state == State.JOGGING:
+            return Reply.BUSY
+        if len(axis.queue) >= QUEUE_SIZE:
+            return Reply.QUEUE_FULL
+        axis.queue.append(segment)
+        if not segment.chained:
+            axis.end = End.NONE
+        return Reply.OK
+
+    def _flags(self) -> int:
+        flags, axis = Flag.GREETED * self._is_greeted, self._axis
+        if axis:
+            flags |= Flag.POSITION_LOST * axis.is_position_lost | Flag.MOVING * bool(axis.speed)
+            flags |= Flag.SPEED_LIMITED * bool(axis.follower and axis.follower.is_speed_limited)
+        return flags
+
+    def _news(self) -> tuple[int, ...]:
+        """What the host is told of as soon as it changes."""
+        if (axis := self._axis) is None:
+            return State.UNCONFIGURED, Fault.NONE, 0, 0, End.NONE, 0
+        return axis.state, axis.fault, axis.switches, QUEUE_SIZE - len(axis.queue), axis.end, axis.segment_id
+
+    def _send_status(self) -> None:
+        self._reported = state, fault, *rest = self._news()
+        switches, queue_free, end, segment = rest
+        position = self._axis.position if self._axis else 0
+        flags = self._flags()
+        self._send(
+            m.Status(
+                self._command, self._reply, state, fault, flags, switches, queue_free, end, segment, position
+            )
+        )
+
+    def _send_sample(self, axis: Axis, raw: int, is_valid: bool) -> None:
+        time_us = round((self._rig.time - self._booted_at) * 1e6) & 0xFFFFFFFF
+        flags = self._flags() | Flag.LOAD_VALID * is_valid
+        self._send(
+            m.Sample(self._sequence, time_us, axis.position, self._encoder, raw, axis.segment_id, flags)
+        )
+        self._sequence = (self._sequence + 1) & 0xFFFF
+        self.samples_sent += 1
+
+    def _send(self, report: m.Report) -> None:
+        self._output += frame(m.encode_report(report))

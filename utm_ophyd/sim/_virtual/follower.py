@@ -1,0 +1,162 @@
+"""Running one segment: the speed that it asks for, and when it is over."""
+
+import math
+
+from ...link._messages import Configure, Control, End, Segment, Shape, Until
+from .load import LAG, Load
+
+_BANDWIDTH = 0.1  # rad per sample: a gain margin of four, with the load's lag
+_INTEGRAL_SHARE = 0.2
+_NOISE_SHARE = 0.05  # of the speed limit, which the cell's noise may stir up
+_WAVE_LOOKAHEAD = 0.02  # s
+_UNTIL_POSITION, _UNTIL_LOAD, _UNTIL_EXTENSION, _UNTIL_TIME, _UNTIL_BREAK = map(int, Until)
+
+
+class Follower:
+    def __init__(
+        self, segment: Segment, config: Configure, load: Load, position: int, start_load: int
+    ) -> None:
+        self.segment = segment
+        self._config, self._load = config, load
+        self._limit = min(segment.speed_limit or config.max_speed, config.max_speed)
+        self._direction = 1 if segment.rate > 0 else -1
+        self._is_ramp = segment.shape == Shape.RAMP
+        self._target = (segment.position, segment.load, segment.extension)[segment.control]
+        self._duration = segment.duration_ms / 1000
+        self.holds_or_waves_load = segment.control == Control.LOAD and not self._is_ramp
+        self.elapsed = 0.0
+        self.is_speed_limited = False
+        self._stop_at: tuple[int, End] | None = None
+        self._start = self._started_at = 0.0
+        self.restart(position, start_load)
+
+    def restart(self, position: int, load: int) -> None:
+        """Begin, or go on after a pause. A ramp takes up from where the specimen has relaxed to."""
+        if self._is_ramp or not self.elapsed:
+            self._start = (position, load, position - self._load.deflection(load))[self.segment.control]
+            self._started_at = self.elapsed
+        self._integral = self._feedback = 0.0
+        self._blind_samples = LAG  # the readings still show what came before
+        self._best: tuple[int, int] | None = None
+        self._stop_at = self._fixed_stop()
+
+    @property
+    def time_left(self) -> float:
+        return self._duration - self.elapsed if self.segment.until & _UNTIL_TIME else math.inf
+
+    @property
+    def stop_at(self) -> int | None:
+        """A position that the drive must brake for."""
+        return self._stop_at[0] if self._stop_at else None
+
+    def speed(self, position: int) -> float:
+        segment = self.segment
+        if segment.control != Control.POSITION:
+            wanted = self._reference_rate() / self._gain() + self._feedback
+        elif segment.shape == Shape.WAVE:
+            wanted = (self._reference(self.elapsed + _WAVE_LOOKAHEAD) - position) / _WAVE_LOOKAHEAD
+        else:
+            wanted = segment.rate if self._is_ramp else 0.0
+        self.is_speed_limited = abs(wanted) > self._limit * 1.001
+        return max(-self._limit, min(self._limit, wanted))
+
+    def check_position_and_time(self, position: int) -> End:
+        if self._stop_at and (position - self._stop_at[0]) * self._direction >= 0:
+            return self._stop_at[1]
+        if self.time_left > 1e-9:
+            return End.NONE
+        is_position_wave = self.segment.shape == Shape.WAVE and self.segment.control == Control.POSITION
+        return End.NONE if is_position_wave and position != self._target else End.TIME
+
+    def on_sample(self, position: int, speed: float, period: float) -> End:
+        segment, load = self.segment, self._load
+        is_closed_loop = segment.control != Control.POSITION
+        if (is_closed_loop or segment.until & _UNTIL_BREAK) and load.is_broken(segment.break_floor):
+            return End.BREAK
+        if self._is_ramp and segment.until & (_UNTIL_LOAD | _UNTIL_EXTENSION):
+            self._foresee_end(position, speed, period)
+        if self._blind_samples:
+            self._blind_samples -= 1
+        elif is_closed_loop:
+            return self._close_the_loop(period)
+        return End.NONE
+
+    def _fixed_stop(self) -> tuple[int, End] | None:
+        has_one = self._is_ramp and self.segment.until & _UNTIL_POSITION
+        return (self.segment.position, End.POSITION) if has_one else None
+
+    def _foresee_end(self, position: int, speed: float, period: float) -> None:
+        """Turn a load or extension that is about to be reached into a position, which the drive can hit exactly."""
+        segment, load, direction = self.segment, self._load, self._direction
+        tangent = max(load.tangent(direction), 0.0)
+        # As far as the drive can be by the next reading, with room to brake.
+        reach = abs(position - load.lagged_position) + abs(speed) * 1.5 * period
+        reach += speed**2 / (2 * self._config.acceleration) + 1
+        ends = []
+        if segment.until & _UNTIL_LOAD:
+            ends.append((segment.load - load.value, tangent * reach, End.LOAD))
+        if segment.until & _UNTIL_EXTENSION:
+            flex = load.deflection(load.value)
+            more_flex = abs(load.deflection(load.value + direction * tangent * reach) - flex)
+            ends.append((segment.extension - load.lagged_position + flex, reach - more_flex, End.EXTENSION))
+        self._stop_at = self._fixed_stop()
+        for to_go, gain_within_reach, end in ends:
+            if to_go * direction <= 0:
+                # Just after a turn, the reading is from before it.
+                is_stale = (position - load.lagged_position) * direction < 0
+                stop = None if is_stale else position
+            else:
+                is_near = to_go * direction <= gain_within_reach
+                stop = load.lagged_position + round(to_go / gain_within_reach * reach) if is_near else None
+            if stop is not None and (not self._stop_at or (stop - self._stop_at[0]) * direction < 0):
+                self._stop_at = stop, end
+
+    def _gain(self) -> float:
+        return self._load.stiffness if self.segment.control == Control.LOAD else 1.0
+
+    def _reference(self, elapsed: float) -> float:
+        if self._is_ramp:
+            return self._start + self.segment.rate * (elapsed - self._started_at)
+        if self.segment.shape == Shape.HOLD or elapsed >= self._duration:
+            return self._target
+        return (
+            self._start
+            + (self._target - self._start) * (1 - math.cos(math.pi * elapsed / self._duration)) / 2
+        )
+
+    def _reference_rate(self) -> float:
+        if self.segment.shape != Shape.WAVE:
+            return self.segment.rate if self._is_ramp else 0.0
+        pace = math.pi / self._duration
+        return (self._target - self._start) / 2 * pace * math.sin(pace * min(self.elapsed, self._duration))
+
+    def _close_the_loop(self, period: float) -> End:
+        load, gain = self._load, self._gain()
+        reference = self._reference(max(self._started_at, self.elapsed - LAG * period))
+        bandwidth = _BANDWIDTH / period
+        if self.segment.control == Control.LOAD:
+            error = reference - load.value
+            bandwidth = min(bandwidth, _NOISE_SHARE * self._limit * gain / self._config.load_noise)
+        else:
+            error = reference - (load.lagged_position - load.deflection(load.value))
+        proportional = bandwidth * error / gain
+        if not self.is_speed_limited or self._integral * error < 0:
+            self._integral += _INTEGRAL_SHARE * bandwidth * period * proportional
+        self._feedback = proportional + self._integral
+        has_yielded = self.segment.control == Control.LOAD and self._is_giving_way(reference, error)
+        return End.YIELD if has_yielded else End.NONE
+
+    def _is_giving_way(self, reference: float, error: float) -> bool:
+        """Short of its load, the specimen has taken half its elastic stretch again for no gain."""
+        load, noise = self._load, self._config.load_noise
+        sense = 1 if reference > 0 else -1
+        if error * sense < max(0.01 * abs(reference), 4 * noise):
+            self._best = None
+            return False
+        if self._best is None or (load.value - self._best[0]) * sense > max(
+            0.01 * abs(load.value), 4 * noise
+        ):
+            self._best = load.value, load.lagged_position
+        allowed = max(0.5 * abs(load.value), 50 * noise) / load.stiffest
+        is_loaded = load.value * sense > 4 * noise  # crossing the backlash is no yield
+        return is_loaded and (load.lagged_position - self._best[1]) * sense > allowed

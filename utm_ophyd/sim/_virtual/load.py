@@ -1,0 +1,125 @@
+"""What the board makes of its load readings: a clean value, its trend, the stiffness, a break."""
+
+from collections import deque
+
+from ...link._messages import Configure, FramePoint
+
+# The HX711's filter delays the load by two conversions, and the median of three by one more.
+LAG = 3
+_TANGENT_SPAN = 3
+_LEAST_TRAVEL = 4  # counts, for a slope worth having
+_BROKEN_BELOW = 0.1  # of the peak
+
+
+class Load:
+    """Loads here are in counts from the tare, with tension positive."""
+
+    def __init__(self, config: Configure) -> None:
+        self._config = config
+        self._sign = 1 if config.load_limit > 0 else -1
+        self._readings: deque[int] = deque(maxlen=3)
+        self._values: deque[int] = deque(maxlen=_TANGENT_SPAN + 1)
+        self._positions: deque[int] = deque(maxlen=LAG + _TANGENT_SPAN + 1)
+        self._frame: list[FramePoint] = []
+        self.is_ready = False
+        self.value = 0
+        self.lagged_position = 0  # where the drive was when the load was `value`
+        self.tare(config.load_zero)
+
+    def tare(self, raw: int) -> None:
+        """A new zero, for a new specimen: what was learnt of the last one is forgotten."""
+        self._offset = (raw - self._config.load_zero) * self._sign
+        if self._values:
+            self.value = self._values[-1] - self._offset
+        self.stiffness = self.stiffest = self._config.frame_stiffness
+        self._is_stiffness_measured = False
+        self._anchor = self.value, self.lagged_position
+        self._peak = self._peak_position = 0
+
+    def shift_positions(self, by: int) -> None:
+        self._positions = deque((position + by for position in self._positions), self._positions.maxlen)
+        self.lagged_position += by
+        self._anchor = self._anchor[0], self._anchor[1] + by
+        self._peak_position += by
+
+    def add(self, raw: int, position: int) -> None:
+        reading = (raw - self._config.load_zero) * self._sign
+        if not self.is_ready:
+            self._readings.extend([reading] * 3)
+            self._values.extend([reading] * (_TANGENT_SPAN + 1))
+            self._positions.extend([position] * (LAG + _TANGENT_SPAN + 1))
+            self._anchor = reading - self._offset, position
+            self.is_ready = True
+        self._readings.append(reading)
+        self._values.append(sorted(self._readings)[1])  # so that one spike decides nothing
+        self._positions.append(position)
+        self.value = self._values[-1] - self._offset
+        self.lagged_position = self._positions[-1 - LAG]
+        if abs(self.value) > abs(self._peak):
+            self._peak, self._peak_position = self.value, self.lagged_position
+        self._learn_stiffness()
+
+    @property
+    def on_cell(self) -> int:
+        """The load from the cell's own zero: no tare can move the overload limit."""
+        return self._values[-1] if self._values else 0
+
+    @property
+    def on_cell_soon(self) -> int:
+        """What the cell will carry at the next reading, if the trend holds."""
+        return self._values[-1] + (LAG + 1) * (self._values[-1] - self._values[-2])
+
+    def tangent(self, direction: int) -> float:
+        """The slope just now if the drive has been going that way, else the last one learnt."""
+        travel = self.lagged_position - self._positions[0]
+        is_steady = (self._positions[1] - self._positions[0]) * direction > 0
+        if is_steady and travel * direction >= _LEAST_TRAVEL:
+            return (self._values[-1] - self._values[0]) / travel
+        return self.stiffness if self._is_stiffness_measured else 0.0
+
+    def is_broken(self, floor: int) -> bool:
+        """The load is gone, although the drive is as far out as it was at the peak."""
+        peak, sense = abs(self._peak), 1 if self._peak > 0 else -1
+        return (
+            peak >= floor
+            and self.value * sense < max(_BROKEN_BELOW * peak, 4 * self._config.load_noise)
+            and (self.lagged_position - self._peak_position) * sense >= -_BROKEN_BELOW * peak / self.stiffest
+        )
+
+    def set_frame_point(self, point: FramePoint) -> bool:
+        before = self._frame[: point.number]
+        if len(before) < point.number or point.load <= (before[-1].load if before else 0):
+            return False
+        self._frame = [*before, point]
+        return True
+
+    def deflection(self, load: float) -> float:
+        """The frame's share of the position at that load. The last slope goes on beyond the curve."""
+        low_load = low_deflection = 0
+        for point in self._frame:
+            if abs(load) <= point.load or point is self._frame[-1]:
+                slope = (point.deflection - low_deflection) / (point.load - low_load)
+                return (low_deflection + slope * (abs(load) - low_load)) * (1 if load > 0 else -1)
+            low_load, low_deflection = point.load, point.deflection
+        return 0.0
+
+    def _learn_stiffness(self) -> None:
+        noise = self._config.load_noise
+        change, travel = self.value - self._anchor[0], self.lagged_position - self._anchor[1]
+        if abs(self.value) >= 4 * noise:  # else in the slack, which says nothing of the specimen
+            if abs(change) < max(8 * noise, 0.002 * abs(self.value)):
+                return
+            if abs(travel) < _LEAST_TRAVEL and abs(change) < 2 * _LEAST_TRAVEL * self._config.frame_stiffness:
+                return
+            if abs(travel) >= _LEAST_TRAVEL and change * travel > 0:
+                self._believe(min(change / travel, 2 * self._config.frame_stiffness))
+        self._anchor = self.value, self.lagged_position
+
+    def _believe(self, slope: float) -> None:
+        if not self._is_stiffness_measured:
+            self.stiffness = self.stiffest = slope
+            self._is_stiffness_measured = True
+        # Too stiff a guess only slows the loop; too soft a one shakes it when a yielded specimen unloads.
+        self.stiffness += (slope - self.stiffness) * (0.6 if slope > self.stiffness else 0.3)
+        self.stiffest = max(self.stiffness, 0.995 * self.stiffest)
+        self.stiffness = max(self.stiffness, self.stiffest / 3)
