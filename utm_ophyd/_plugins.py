@@ -38,9 +38,7 @@ def plugin_manager() -> pluggy.PluginManager:
             trial.check_pending()
             manager.register(plugin, name)
         except Exception as error:
-            _log.warning(
-                "Plugin %s was skipped (%s: %s). Mend or uninstall it.", name, type(error).__name__, error
-            )
+            _log.warning("Plugin %s was skipped (%s: %s). Mend or uninstall it.", name, type(error).__name__, error)
     return manager
 
 
@@ -50,9 +48,7 @@ def _gather(hook: pluggy.HookCaller) -> list[Any]:
         try:
             found.extend(implementation.function() or ())  # type: ignore[arg-type]
         except Exception as error:
-            _log.warning(
-                "Plugin %s failed in %s, and was skipped: %s", implementation.plugin_name, hook.name, error
-            )
+            _log.warning("Plugin %s failed in %s, and was skipped: %s", implementation.plugin_name, hook.name, error)
     return found
 
 
@@ -95,9 +91,7 @@ def analyze(curve: Curve) -> Analysis:
                 standard = standard or found.standard
         except Exception as error:
             _log.debug("analysis failed", exc_info=True)
-            warnings.append(
-                f"The analysis {implementation.plugin_name} failed: {type(error).__name__}: {error}"
-            )
+            warnings.append(f"The analysis {implementation.plugin_name} failed: {type(error).__name__}: {error}")
     return Analysis(results, standard, tuple(dict.fromkeys(warnings)))
 
 

@@ -153,9 +153,7 @@ class Frame(_Table):
     @model_validator(mode="after")
     def _is_a_rising_curve(self) -> Self:
         if len(self.load) != len(self.deflection):
-            raise ValueError(
-                f"load has {len(self.load)} values and deflection {len(self.deflection)}; pair them"
-            )
+            raise ValueError(f"load has {len(self.load)} values and deflection {len(self.deflection)}; pair them")
         for key in ("load", "deflection"):
             if any(later <= earlier for earlier, later in pairwise(getattr(self, key))):
                 raise ValueError(f"each value of {key} must be greater than the one before")
@@ -238,7 +236,5 @@ class Profile(_Table):
         if max(map(abs, self.travel.limits)) * self.steps_per_unit >= 2**30:
             raise ValueError("travel.stroke is more steps than the board can count; lower it")
         if self.encoder and self.encoder.following_error * abs(self.encoder_counts_per_unit) < 4:
-            raise ValueError(
-                "encoder.following_error is under 4 encoder counts, and would stop good moves; raise it"
-            )
+            raise ValueError("encoder.following_error is under 4 encoder counts, and would stop good moves; raise it")
         return self

@@ -70,9 +70,7 @@ class Specimen:
         given = {key: value for key, value in details.items() if value is not None}
         specimen = cls(**{**dict(zip(_DUMBBELL_KEYS, _DUMBBELLS[type], strict=True)), **given, "type": type})
         if specimen.area is None:
-            raise RefusedError(
-                f"A {type} specimen has no fixed thickness. Measure it, and give the thickness."
-            )
+            raise RefusedError(f"A {type} specimen has no fixed thickness. Measure it, and give the thickness.")
         return specimen
 
     @classmethod
@@ -114,9 +112,7 @@ class Specimen:
             if self.span and self.width and self.thickness:
                 return 1.5 * self.span / (self.width * self.thickness**2)
             return (
-                8 * self.span / (math.pi * self.diameter**3) / self._solidity
-                if self.span and self.diameter
-                else None
+                8 * self.span / (math.pi * self.diameter**3) / self._solidity if self.span and self.diameter else None
             )
         if test == "torsion":
             return 16_000 / (math.pi * self.diameter**3) / self._solidity if self.diameter else None
@@ -136,9 +132,7 @@ class Specimen:
     @property
     def _solidity(self) -> float:
         """A tube's second moment of area, as a share of the solid rod's."""
-        return (
-            1 - (self.inner_diameter / self.diameter) ** 4 if self.inner_diameter and self.diameter else 1.0
-        )
+        return 1 - (self.inner_diameter / self.diameter) ** 4 if self.inner_diameter and self.diameter else 1.0
 
 
 def _size(key: str, value: Quantity) -> float:
@@ -171,9 +165,7 @@ def _labels(meta: Mapping[str, Any]) -> dict[str, Any]:
 def _section_area(values: dict[str, Any]) -> float | None:
     width, thickness, diameter, bore = (values[key] for key in (*_FLAT, *_ROUND))
     if diameter and (width or thickness):
-        raise RefusedError(
-            "A specimen is flat or round. Give width and thickness, or diameter, but not both."
-        )
+        raise RefusedError("A specimen is flat or round. Give width and thickness, or diameter, but not both.")
     if bore and not (diameter and bore < diameter):
         raise RefusedError(f"An inner diameter of {bore:g} mm needs a larger (outer) diameter. Check both.")
     if diameter:

@@ -1,1 +1,38 @@
-"""Plans."""
+"""Bluesky plans for a testing machine: stubs to compose, and whole tests."""
+
+from ._batch import batch
+from ._calibrate_compliance import calibrate_compliance
+from ._calibrate_force import calibrate_force
+from ._cycle import cycle
+from ._cyclic_tests import cyclic, torsion_sweep
+from ._hold import hold
+from ._monotonic_tests import compression, flexure, peel, shear, tensile
+from ._positioning import home, return_to_start
+from ._ramp import preload, ramp, unload
+from ._tare import tare
+from ._test import mechanical_test
+from ._timed_tests import creep, relaxation
+
+__all__ = [
+    "batch",
+    "calibrate_compliance",
+    "calibrate_force",
+    "compression",
+    "creep",
+    "cycle",
+    "cyclic",
+    "flexure",
+    "hold",
+    "home",
+    "mechanical_test",
+    "peel",
+    "preload",
+    "ramp",
+    "relaxation",
+    "return_to_start",
+    "shear",
+    "tare",
+    "tensile",
+    "torsion_sweep",
+    "unload",
+]

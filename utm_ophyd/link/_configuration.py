@@ -10,9 +10,7 @@ def configuration(profile: Profile) -> Configure:
     pins = [profile.pins.get(key) for key in PIN_ORDER]
     return Configure(
         drive=DriveKind[profile.drive.kind.upper()],
-        pins=bytes(
-            pin.number | (ACTIVE_LOW if pin.active == "low" else 0) if pin else NO_PIN for pin in pins
-        ),
+        pins=bytes(pin.number | (ACTIVE_LOW if pin.active == "low" else 0) if pin else NO_PIN for pin in pins),
         max_speed=travel.max_speed / 60 * steps,
         acceleration=travel.acceleration * steps,
         jog_slow=travel.jog_slow / 60 * steps,

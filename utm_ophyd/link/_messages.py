@@ -218,9 +218,7 @@ class Sample(NamedTuple):
     flags: int
 
 
-Command = (
-    Hello | Heartbeat | Configure | Segment | Stop | Pause | Resume | Clear | ZeroPosition | Tare | FramePoint
-)
+Command = Hello | Heartbeat | Configure | Segment | Stop | Pause | Resume | Clear | ZeroPosition | Tare | FramePoint
 Report = Identity | Status | Sample
 
 _COMMANDS: dict[int, tuple[Any, Struct]] = {

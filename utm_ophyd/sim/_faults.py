@@ -20,7 +20,5 @@ class PlannedFault(NamedTuple):
         kind, at, when = text.partition("@")
         kind = choose("fault", kind, FAULT_KINDS)
         if not at or (seconds := quantity(when, "s", f"The time of {kind}")) < 0:
-            raise RefusedError(
-                f"Say how many seconds after the first motion the fault comes, as in {kind}@2.5."
-            )
+            raise RefusedError(f"Say how many seconds after the first motion the fault comes, as in {kind}@2.5.")
         return cls(seconds, kind)

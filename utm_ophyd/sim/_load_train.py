@@ -25,16 +25,12 @@ class LoadTrain:
         self._material, self._stiffness = material, curve.stiffness
         self._strength = float(curve.load.max())
         # The operator leaves the free play on the side that the test will go.
-        self._pull_gap, self._push_gap = (
-            (frame.backlash, frame.slack) if pushed else (frame.slack, frame.backlash)
-        )
+        self._pull_gap, self._push_gap = (frame.backlash, frame.slack) if pushed else (frame.slack, frame.backlash)
         curve = _with_points_at(curve, frame.load)
         self._loads: list[float] = curve.load.tolist()
         self._plastic: list[float] = (curve.travel - curve.load / curve.stiffness).tolist()
         # Where the curve falls faster than the frame springs back, the specimen jumps ahead.
-        self._reach: list[float] = np.maximum.accumulate(
-            curve.travel + _deflection(frame, curve.load)
-        ).tolist()
+        self._reach: list[float] = np.maximum.accumulate(curve.travel + _deflection(frame, curve.load)).tolist()
         elastic_loads = np.array([0, *frame.load, 1e3 * frame.load[-1]])
         self._elastic_loads: list[float] = elastic_loads.tolist()
         self._elastic_reach: list[float] = (
@@ -90,9 +86,7 @@ class LoadTrain:
                 [-math.expm1(-seconds / time) for time in RETARDATION_TIMES],
             )
         settled = self._material.creep * self.load / self._stiffness
-        self._creep = [
-            now + (settled - now) * decay for now, decay in zip(self._creep, self._decays, strict=True)
-        ]
+        self._creep = [now + (settled - now) * decay for now, decay in zip(self._creep, self._decays, strict=True)]
         return sum(self._creep)
 
     def _tire(self, before: float, now: float, seconds: float) -> None:
@@ -124,6 +118,4 @@ def _with_points_at(curve: Backbone, loads: tuple[float, ...]) -> Backbone:
         crossings = np.flatnonzero(above[:-1] * above[1:] < 0)
         places.append(crossings + above[crossings] / (above[crossings] - above[crossings + 1]))
     at = np.sort(np.concatenate(places))
-    return Backbone(
-        np.interp(at, places[0], curve.travel), np.interp(at, places[0], curve.load), curve.stiffness
-    )
+    return Backbone(np.interp(at, places[0], curve.travel), np.interp(at, places[0], curve.load), curve.stiffness)

@@ -116,9 +116,7 @@ MATERIALS = {
         ),
         _plastic("aluminium", 69_000, 0.33, 0, 235, (0.003, 275, 3), (0.08, 310, 2), (0.12, 250, -2)),
         _plastic("brass", 100_000, 0.34, 0, 160, (0.004, 200, 3), (0.3, 390, 2), (0.36, 330, -2)),
-        Material(
-            "rigid", 205_000, np.array([0.0, 1.0]), np.array([0, 205_000.0]), scatters=False, tires=False
-        ),
+        Material("rigid", 205_000, np.array([0.0, 1.0]), np.array([0, 205_000.0]), scatters=False, tires=False),
     )
 }
 
@@ -145,9 +143,7 @@ def measured_material(curve: Curve) -> Material:
     early = slice(0, max(3, int(np.argmax(stress > 0.35 * strength))))
     compliance, origin = np.polyfit(stress[early], strain[early], 1) if peak - first >= 3 else (0, 0)
     if not compliance > 0:
-        raise RefusedError(
-            f"{curve.source} has no rising stress-strain curve to simulate. Use a tensile test."
-        )
+        raise RefusedError(f"{curve.source} has no rising stress-strain curve to simulate. Use a tensile test.")
     strain = np.maximum.accumulate(np.maximum(strain - origin, 0))
     return Material(
         curve.source,
@@ -174,9 +170,7 @@ def _strain_and_stress(curve: Curve) -> tuple[Column, Column]:
         strain = _continued_by_crosshead(strain, curve.extension)
     known = np.isfinite(strain) & np.isfinite(stress)
     if known.sum() < 5 or not stress[known].max() > 0:
-        raise RefusedError(
-            f"{curve.source} has too few points in tension to simulate. Use a whole tensile test."
-        )
+        raise RefusedError(f"{curve.source} has too few points in tension to simulate. Use a whole tensile test.")
     return strain[known], stress[known]
 
 

@@ -34,9 +34,7 @@ def backbone(material: Material, specimen: Specimen, test: str) -> Backbone:
 def _pulled(material: Material, specimen: Specimen, test: str) -> Backbone:
     area, length = specimen.area, specimen.free_length
     if not (area and length):
-        raise RefusedError(
-            "A simulated specimen needs a section and a length. Give its dimensions and gauge length."
-        )
+        raise RefusedError("A simulated specimen needs a section and a length. Give its dimensions and gauge length.")
     strain, stress = material.strain, material.stress
     if test == "compression":
         # Nothing necks between platens: the section spreads, and carries ever more.
@@ -71,9 +69,7 @@ def _twisted(material: Material, specimen: Specimen) -> Backbone:
     rings = np.interp(np.outer(surface, radii / outer), shear_strain, shear) * 2 * math.pi * radii**2
     torque = rings.mean(axis=1) * (outer - inner) / 1000
     polar_moment = math.pi / 2 * (outer**4 - inner**4)
-    return Backbone(
-        np.degrees(surface * length / outer), torque, math.radians(rigidity * polar_moment / length) / 1000
-    )
+    return Backbone(np.degrees(surface * length / outer), torque, math.radians(rigidity * polar_moment / length) / 1000)
 
 
 def _bent(material: Material, specimen: Specimen) -> Backbone:

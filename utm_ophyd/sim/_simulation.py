@@ -21,6 +21,13 @@ _NOISY_BYTES = 0.001
 _PUSHED_TESTS = ("compression", "flexure")
 
 
+def default_specimen(profile: Profile) -> Specimen:
+    """What is in the grips until the user says otherwise."""
+    if profile.axis == "rotary":
+        return Specimen.rod(6, gauge_length=100)
+    return Specimen.standard("d638-I", thickness=3.2)
+
+
 class Board(Protocol):
     """The virtual board or the emulated firmware. It runs on the rig's clock."""
 
@@ -53,7 +60,7 @@ class Simulation:
     ) -> None:
         self.material = material
         self.rig = Rig(profile, seed=seed, faults=faults)
-        self._specimen_random = np.random.default_rng(seed)
+        self._specimen_random = np.random.default_rng(abs(seed))
         self._line_random = random.Random(seed)
         eeprom = configuration(profile) if configured else None
         self.board: Board
@@ -73,9 +80,7 @@ class Simulation:
         profile = self.rig.profile
         test = "torsion" if profile.axis == "rotary" else test
         material = self.material.drawn(self._specimen_random)
-        train = LoadTrain(
-            material, backbone(material, specimen, test), profile.frame, pushed=test in _PUSHED_TESTS
-        )
+        train = LoadTrain(material, backbone(material, specimen, test), profile.frame, pushed=test in _PUSHED_TESTS)
         is_gripped = test not in ("torsion", *_PUSHED_TESTS) and specimen.free_length
         opening = specimen.free_length if is_gripped else None
         self.rig.mount(train, min(opening or profile.travel.stroke / 2, 0.9 * profile.travel.stroke))
@@ -117,6 +122,4 @@ class Simulation:
         if "line-noise" not in self.rig.faults:
             return data
         chance = self._line_random
-        return bytes(
-            byte ^ chance.randrange(1, 256) if chance.random() < _NOISY_BYTES else byte for byte in data
-        )
+        return bytes(byte ^ chance.randrange(1, 256) if chance.random() < _NOISY_BYTES else byte for byte in data)

@@ -1,0 +1,142 @@
+"""Running moves on the board, while the RunEngine stays free to collect, pause and abort."""
+
+import asyncio
+import math
+import statistics
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+from bluesky import Msg
+from bluesky import plan_stubs as bps
+from bluesky.preprocessors import rewindable_wrapper
+from ophyd import Signal
+
+from utm_ophyd import MachineFault
+from utm_ophyd._relay import Plan
+from utm_ophyd.devices import Machine
+from utm_ophyd.devices._axis import SETTLING_SAMPLES
+from utm_ophyd.devices._moves import Move
+from utm_ophyd.devices._sequencer import Motion
+from utm_ophyd.link._messages import End, Shape
+
+from ._stub import SpecimenFailed, active_test
+
+_COLLECT_PERIOD = 0.1
+
+
+def perform(
+    machine: Machine, moves: Iterable[Move], watch: Callable[[], None] | None = None
+) -> Generator[Msg, Any, End]:
+    """Run the moves, and return why the last ended. `watch` is called meanwhile, and may raise to stop them."""
+    test = active_test(machine)
+    test.check_nothing_is_forgotten()
+    test.is_unloaded = False
+
+    def run() -> Plan:
+        try:
+            motion: Motion = yield Msg("set", machine.sequencer, moves, group=machine.sequencer.name)
+            yield from wait_collecting(machine, motion.outcome, watch)
+        except BaseException:
+            machine.axis.stop()  # at once: a halted plan may send no more messages
+            raise
+        yield from bps.wait(machine.sequencer.name)
+        if (end := motion.outcome.result()) == End.STOP:
+            raise MachineFault("operator", "the machine was stopped.")
+        return end
+
+    # A resume must not start the moves again: the board has kept them.
+    end: End = yield from rewindable_wrapper(run(), False)
+    return end
+
+
+def wait_collecting(machine: Machine, future: Future[Any], watch: Callable[[], None] | None = None) -> Plan:
+    is_done: asyncio.Event | None = None
+
+    async def nap() -> None:
+        nonlocal is_done
+        if is_done is None:
+            is_done, loop = asyncio.Event(), asyncio.get_running_loop()
+            future.add_done_callback(lambda _, event=is_done: loop.call_soon_threadsafe(event.set))  # type: ignore[misc]
+        try:
+            await asyncio.wait_for(is_done.wait(), 0 if machine.recorder.has_a_full_page else _COLLECT_PERIOD)
+        except TimeoutError:
+            return
+
+    while not future.done():
+        yield from bps.wait_for([nap])
+        yield from collect(machine)
+        yield from bps.checkpoint()
+        if watch:
+            watch()
+
+
+def collect(machine: Machine) -> Plan:
+    if active_test(machine).uid and machine.recorder.backlog:
+        yield from bps.collect(machine.recorder, name="primary", return_payload=False)
+
+
+def settle(machine: Machine, seconds: float = 0.0, cycle: int = 0) -> Move:
+    """Stand still, for at least as long as the cell takes to show the present load."""
+    return Move(shape=Shape.HOLD, seconds=max(seconds, SETTLING_SAMPLES * machine.axis.period), cycle=cycle)
+
+
+def conclude(machine: Machine, end: End, step: str, *, break_expected: bool, reached: str | None = None) -> str:
+    """Name why a step ended. A failure that the plan did not ask for ends the plan."""
+    units = machine.profile.units
+    names = {End.POSITION: units.position_name, End.LOAD: units.load_name, End.EXTENSION: "strain"}
+    has_failed = end in (End.BREAK, End.YIELD)
+    reason = reached if reached and not has_failed else names.get(end, end.name.lower())
+    test = active_test(machine)
+    test.end_reason, test.is_unloaded = reason, end == End.BREAK
+    if has_failed and not break_expected:
+        raise SpecimenFailed(reason, step)
+    return reason
+
+
+class Measurement(NamedTuple):
+    raw: float
+    noise: float  # counts rms
+    load: float
+    position: float
+
+
+def measure(machine: Machine, seconds: float = 0.5) -> Generator[Msg, Any, Measurement]:
+    """Stand still, and average."""
+    axis = machine.axis
+    count = max(10, round(seconds / axis.period))
+    yield from perform(machine, [settle(machine, (count + SETTLING_SAMPLES) * axis.period)])
+    readings = [reading for reading in axis.recent(count) if not math.isnan(reading.load)]
+    if len(readings) < 3:
+        raise machine.fault or MachineFault("cell-silent", "the load cell gave no readings. Run `utm doctor`.")
+    middle = statistics.median(reading.raw for reading in readings)
+    spread = 1.4826 * statistics.median(abs(reading.raw - middle) for reading in readings)
+    raws = [reading.raw for reading in readings if abs(reading.raw - middle) <= 6 * max(spread, 1)]  # no spikes
+    raw = statistics.fmean(raws)
+    load = (raw - axis.scale.zero) / machine.profile.load_cell.counts_per_unit
+    return Measurement(raw, statistics.pstdev(raws), load, statistics.fmean(reading.position for reading in readings))
+
+
+def record(machine: Machine, stream: str, **values: Any) -> Plan:
+    """Add one event to a side stream of the test, if there is one."""
+    test = active_test(machine)
+    if test.uid:
+        signals = test.signals.setdefault(stream, {name: Signal(name=name) for name in values})
+        for name, value in values.items():
+            signals[name].put(value)
+        yield from bps.create(stream)
+        for signal in signals.values():
+            yield from bps.read(signal)
+        yield from bps.save()
+
+
+def ask(prompt: str, **for_a_simulated_operator: Any) -> Generator[Msg, Any, str]:
+    """Put a question to the operator. It is asked again if a pause interrupts it."""
+    answer = None
+    while answer is None:
+        answer = yield from rewindable_wrapper(_input(prompt, for_a_simulated_operator), False)
+    return str(answer).strip()
+
+
+def _input(prompt: str, details: dict[str, Any]) -> Plan:
+    return (yield Msg("input", prompt=prompt, **details))

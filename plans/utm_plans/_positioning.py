@@ -1,0 +1,89 @@
+"""Moving the crosshead with no specimen in the way."""
+
+from collections.abc import Generator
+from typing import Any
+
+from bluesky import Msg
+
+from utm_ophyd import MachineFault, RefusedError
+from utm_ophyd._errors import choose
+from utm_ophyd._relay import Plan
+from utm_ophyd._units import Quantity
+from utm_ophyd.devices import Machine
+from utm_ophyd.devices._moves import Move
+from utm_ophyd.link._messages import End, Fault
+
+from . import _targets as targets
+from ._motion import perform, settle
+from ._stub import active_test, stub
+
+_OBSTACLE = 0.003  # of the capacity: 30 N on a 10 kN machine
+_BACK_OFF = 0.004  # of the stroke
+
+
+@stub
+def return_to_start(machine: Machine, *, speed: Quantity | None = None) -> Plan:
+    """Go back to where the last test began. Stops if something is in the way, such as the broken halves.
+
+    Parameters
+    ----------
+    speed
+        mm/min (deg/min); by default the fast jog's.
+    """
+    pace = targets.speed_or_slow(machine, machine.profile.travel.jog_fast if speed is None else speed)
+
+    def run() -> Plan:
+        yield from _travel(machine, machine.start_position, pace)
+        return machine.profile.units.position_name
+
+    return run()
+
+
+@stub
+def home(machine: Machine, *, to: str = "upper") -> Plan:
+    """Find a limit switch, back off it, and call that position zero. Take the specimen out first.
+
+    Parameters
+    ----------
+    to
+        "upper", which opens the grips; "lower"; or "here", to set zero without moving.
+    """
+    place, profile = choose("place to home", to, ("upper", "lower", "here")), machine.profile
+    if place != "here" and getattr(profile.switches, f"{place}_limit") is None:
+        raise RefusedError(f"{profile.name} has no {place} limit switch. Jog to a mark, and use home(to='here').")
+    if active_test(machine).uid:
+        raise RefusedError("home would shift the position in mid-test. Run it before the test.")
+    direction, travel = 1 if place == "upper" else -1, profile.travel
+
+    def run() -> Plan:
+        for speed in () if place == "here" else (travel.jog_fast, travel.jog_slow):
+            yield from _find_switch(machine, direction, speed / 60)
+            clear_of_it = machine.axis.position - direction * _BACK_OFF * travel.stroke
+            yield from _travel(machine, clear_of_it, travel.jog_fast / 60)
+        machine.start_position = 0.0
+        machine.axis.zero_position()
+        yield from perform(machine, [settle(machine)])
+
+    return run()
+
+
+def _find_switch(machine: Machine, direction: int, pace: float) -> Plan:
+    axis = machine.axis
+    try:
+        yield from _travel(machine, axis.position + direction * machine.profile.travel.stroke, pace)
+    except MachineFault as fault:
+        wanted = Fault.UPPER_LIMIT if direction > 0 else Fault.LOWER_LIMIT
+        if fault.kind != "limit" or axis.status.fault != wanted:
+            raise
+        axis.clear_board_fault()
+    else:
+        raise MachineFault("no-switch", "a whole stroke met no limit switch. Check its wiring with `utm doctor`.")
+
+
+def _travel(machine: Machine, position: float, pace: float) -> Generator[Msg, Any, None]:
+    axis, profile = machine.axis, machine.profile
+    direction = 1 if position >= axis.position else -1
+    yield from perform(machine, [settle(machine)])
+    obstacle = direction * (max(0.0, axis.load * direction) + _OBSTACLE * profile.load_limit)
+    if (yield from perform(machine, [Move(rate=direction * pace, position=position, load=obstacle)])) == End.LOAD:
+        raise MachineFault("obstructed", "something is in the crosshead's way. Take the specimen out, and try again.")

@@ -1,0 +1,238 @@
+"""What every test does around its steps: check, tare, record, and leave the machine safe."""
+
+import functools
+import inspect
+from collections.abc import Callable, Generator, Mapping
+from importlib.metadata import version
+from typing import Any, overload
+
+from bluesky import Msg
+from bluesky import plan_stubs as bps
+from bluesky.preprocessors import rewindable_wrapper
+from bluesky.utils import FailedStatus, RunEngineControlException
+
+from utm_ophyd import MachineFault, RefusedError, Specimen
+from utm_ophyd._calibration import calibration_warnings
+from utm_ophyd._curve import TEST_KINDS
+from utm_ophyd._errors import choose
+from utm_ophyd._relay import Plan, never_replaying, relay
+from utm_ophyd.devices import Machine
+from utm_ophyd.devices._machine import Mounted
+from utm_ophyd.devices._recorder import Recording
+from utm_ophyd.link._faults import POSITION_LOST
+from utm_ophyd.link._messages import Flag, Platform
+
+from ._motion import collect, record, wait_collecting
+from ._standards import standard_for
+from ._stub import ActiveTest, SpecimenFailed, active_tests, stub
+from ._tare import record_zero, zero_after, zero_before
+
+Steps = Callable[..., Plan]
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
+_COMMON_PARAMETERS = (
+    inspect.Parameter("standard", _KEYWORD, default=None, annotation=str | None),
+    inspect.Parameter("tare", _KEYWORD, default=True, annotation=bool),
+    inspect.Parameter("md", _KEYWORD, default=None, annotation=Mapping[str, Any] | None),
+)
+_NOTABLE_SECONDS_AT_FULL_SPEED = 0.5
+
+
+@overload
+def mechanical_test(steps: Steps, /) -> Steps: ...
+@overload
+def mechanical_test(*, kind: str | None = None, calibrates: str | None = None) -> Callable[[Steps], Steps]: ...
+def mechanical_test(
+    steps: Steps | None = None, /, *, kind: str | None = None, calibrates: str | None = None
+) -> Steps | Callable[[Steps], Steps]:
+    """Make a test of `steps(machine, specimen, ...)`: tare, open a run, record, and stop however it ends.
+
+    The test also takes `standard`, `tare=False` and `md`. `kind` ("tensile", "flexure", "creep"...)
+    decides how stress and strain are worked out, and which analyses apply.
+    """
+    if steps is None:
+        return functools.partial(_as_test, kind=kind and choose("test kind", kind, TEST_KINDS), calibrates=calibrates)
+    return _as_test(steps, kind=None, calibrates=None)
+
+
+def _as_test(steps: Steps, *, kind: str | None, calibrates: str | None) -> Steps:
+    own = inspect.signature(steps)
+    if len(own.parameters) < 2:
+        raise RefusedError(
+            f"A mechanical test takes the machine and the specimen: {steps.__name__}(machine, specimen)."
+        )
+    common = [parameter for parameter in _COMMON_PARAMETERS if parameter.name not in own.parameters]
+    signature = own.replace(parameters=sorted([*own.parameters.values(), *common], key=lambda each: each.kind))
+    specimen_name = list(own.parameters)[1]
+
+    @functools.wraps(steps)
+    def test(machine: Machine, *arguments: Any, **keywords: Any) -> Plan:
+        try:
+            call = signature.bind(machine, *arguments, **keywords)
+        except TypeError as error:
+            raise RefusedError(f"{steps.__name__}: {error}. It takes {', '.join(signature.parameters)}.") from None
+        call.apply_defaults()
+        specimen = call.arguments[specimen_name]
+        if not isinstance(specimen, Specimen):
+            raise RefusedError(f"{steps.__name__} takes a Specimen after the machine, not {specimen!r:.60}.")
+        if machine in active_tests:
+            raise RefusedError(f"{steps.__name__} is a whole test, and another is under way. Use stubs such as ramp.")
+        test_kind = kind or ("torsion" if machine.profile.axis == "rotary" else None)
+        standard = call.arguments["standard"] = standard_for(test_kind, specimen, call.arguments["standard"])
+        options = {parameter.name: call.arguments[parameter.name] for parameter in common}
+        keywords = {name: value for name, value in call.kwargs.items() if name not in options}
+        metadata = {
+            "plan_name": steps.__name__,
+            "plan_args": {name: _storable(value) for name, value in list(call.arguments.items())[2:] if name != "md"},
+            "test": test_kind,
+            "standard": standard,
+            **({"calibrates": calibrates} if calibrates else {}),
+        }
+        run = _Run(machine, specimen, metadata, options.get("md") or {})
+        return run.plan(lambda: steps(*call.args, **keywords), may_tare=bool(options.get("tare", True)))
+
+    decorated = stub(test)
+    decorated.__signature__ = signature  # type: ignore[attr-defined]
+    decorated.is_mechanical_test = True  # type: ignore[attr-defined]
+    return decorated
+
+
+class _Run:
+    def __init__(self, machine: Machine, specimen: Specimen, metadata: dict[str, Any], md: Mapping[str, Any]) -> None:
+        self._machine, self._specimen, self._metadata, self._md = machine, specimen, metadata, md
+        self._test = ActiveTest()
+        is_rotary = machine.profile.axis == "rotary"
+        self._loading: str = "torsion" if is_rotary else metadata["test"] or "tensile"
+        if (metadata["test"] == "torsion") != is_rotary and metadata["test"] not in (
+            "cyclic",
+            "creep",
+            "relaxation",
+        ):
+            needed = "linear" if is_rotary else "rotary"
+            raise RefusedError(f"{metadata['plan_name']} needs a {needed} axis, and {machine.profile.name} has none.")
+        if taken := md.keys() & {"specimen", "profile", "machine", "simulated", "calibrates", "calibrations"}:
+            raise RefusedError(f"md may not replace the run's own {', '.join(sorted(taken))}. Choose another key.")
+
+    def plan(self, make_steps: Callable[[], Plan], *, may_tare: bool) -> Plan:
+        machine = self._machine
+        if fault := machine.fault:
+            if fault.kind == "operator":
+                raise fault
+            raise RefusedError(f"The machine is stopped ({fault}) Then call machine.clear_fault(), or connect again.")
+        active_tests[machine] = self._test
+        try:
+            yield from _once(bps.mv(machine.mounted, Mounted(self._specimen, self._loading)))
+            steps = self._checked(make_steps())
+            yield from _once(self._open(may_tare))
+            try:
+                yield from steps
+                self._test.check_nothing_is_forgotten()
+                reason = self._test.end_reason
+            except SpecimenFailed as failure:
+                reason = f"{failure.kind}: {failure}"
+                self._test.notes.append(str(failure).capitalize())
+            yield from zero_after(machine)
+        except Exception as error:
+            machine.axis.stop()
+            if self._test.uid:
+                yield from _once(self._close(*_verdict(error)))
+            raise
+        else:
+            uid = self._test.uid
+            yield from _once(self._close("success", reason))
+            return uid
+        finally:  # with no messages, since a halted plan may send none
+            machine.axis.stop()
+            machine.recorder.complete()
+            machine.recorder.is_closing = False
+            del active_tests[machine]
+
+    def _checked(self, steps: Any) -> Plan:
+        name = self._metadata["plan_name"]
+        if not isinstance(steps, Generator):
+            raise RefusedError(f"{name} runs no steps. Put `yield from` before each, as in `yield from ramp(...)`.")
+
+        def handle(message: Any) -> Plan:
+            if not isinstance(message, Msg):
+                raise RefusedError(f"{name} yields a step and does not run it. Write `yield from`, not `yield`.")
+            self._test.check_nothing_is_forgotten()
+            return (yield message)
+
+        return never_replaying(relay(steps, handle), self._machine.motor)
+
+    def _open(self, may_tare: bool) -> Plan:
+        machine, test = self._machine, self._test
+        measured = yield from zero_before(machine, may_tare=may_tare)
+        machine.start_position = machine.axis.position
+        uid = yield from bps.open_run(self._start_document())
+        test.uid, test.notes = uid, []
+        yield from bps.declare_stream(machine.recorder, name="primary", collect=True)
+        yield from bps.prepare(machine.recorder, Recording(uid, self._specimen, self._loading), wait=True)
+        yield from bps.kickoff(machine.recorder, wait=True)
+        yield from record_zero(machine, "before", measured)
+
+    def _close(self, status: str, reason: str) -> Plan:
+        machine, test = self._machine, self._test
+        machine.recorder.is_closing = True
+        if status != "success":  # so that the record shows the stop itself
+            yield from wait_collecting(machine, machine.axis.next_readings(1))
+        yield from bps.complete(machine.recorder, wait=True)
+        while machine.recorder.backlog:
+            yield from collect(machine)
+        if (seconds := machine.recorder.seconds_speed_limited) > _NOTABLE_SECONDS_AT_FULL_SPEED:
+            test.notes.append(f"For {seconds:.3g} s the drive was at its speed limit, and fell short of the set rate.")
+        for note in test.notes:
+            yield from record(machine, "notes", note=note)
+        test.uid = None
+        yield from bps.close_run(exit_status=status, reason=reason)
+
+    def _start_document(self) -> dict[str, Any]:
+        machine, axis = self._machine, self._machine.axis
+        identity, profile = axis.identity, machine.profile
+        warnings = [] if "calibrates" in self._metadata else calibration_warnings(machine.calibrations)
+        if axis.status.flags & Flag.POSITION_LOST:
+            warnings.append(POSITION_LOST)
+        if not 0.7 < axis.period * profile.load_cell.sample_rate < 1.4:
+            warnings.append(f"The cell gives {1 / axis.period:.0f} samples/s, not the profile's. See `utm doctor`.")
+        return {
+            **self._metadata,
+            "specimen": self._specimen.to_dict(),
+            "machine": profile.name,
+            "profile": profile.model_dump(mode="json"),
+            "calibrations": {kind: {"uid": each.uid, "time": each.time} for kind, each in machine.calibrations.items()},
+            "zero_counts": axis.scale.zero,
+            "simulated": axis.is_simulated,
+            "board": Platform(identity.platform).name.lower(),
+            "software": {
+                "utm-ophyd": version("utm-ophyd"),
+                "firmware": f"{identity.major}.{identity.minor}.{identity.patch}",
+                "protocol": identity.protocol,
+            },
+            "hints": {"dimensions": [([profile.units.extension_name], "primary")]},
+            "warnings": [*warnings, *self._test.notes],
+            **self._md,
+        }
+
+
+def _once(plan: Plan) -> Plan:
+    """Not to be replayed after a pause."""
+    return (yield from rewindable_wrapper(plan, False))
+
+
+def _verdict(error: BaseException) -> tuple[str, str]:
+    """The stop document's status and reason."""
+    if isinstance(error, FailedStatus) and error.__cause__:
+        return _verdict(error.__cause__)
+    if isinstance(error, RunEngineControlException):
+        return error.exit_status, "operator: the RunEngine was told to end the plan."  # type: ignore[attr-defined]
+    if isinstance(error, MachineFault):
+        return "abort" if error.kind == "operator" else "fail", str(error)
+    if isinstance(error, RefusedError):
+        return "fail", f"refused: {error}"
+    return "fail", f"error: {type(error).__name__}: {error}"
+
+
+def _storable(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return [_storable(item) for item in value]
+    return value if value is None or isinstance(value, str | int | float) else repr(value)

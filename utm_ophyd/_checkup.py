@@ -1,0 +1,232 @@
+"""The checks of `utm doctor`. They talk to the board directly, since it may be too ill to connect to as a machine."""
+
+import statistics
+import threading
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from ._errors import MachineFault
+from ._profile import ADC_FULL_SCALE, Profile
+from .link import _messages as m
+from .link._configuration import configuration
+from .link._faults import board_fault
+from .link._feeder import Feeder
+from .link._link import Link
+from .link._transport import Transport
+
+Ask = Callable[[str], str]
+_LISTEN_SECONDS = 2.5
+_ENOUGH_SAMPLES = 80
+_NOISY = 3  # times the profile's noise
+_OFFSET = 0.05  # of the capacity
+_VISIBLE_MOVE = 0.008  # of the stroke
+_SWITCH_KEYS = dict(
+    zip(
+        m.Switch,
+        ("upper_limit", "lower_limit", "emergency_stop", "jog_up", "jog_down", "jog_fast"),
+        strict=True,
+    )
+)
+
+
+class Finding(NamedTuple):
+    check: str
+    verdict: Literal["ok", "fix", "note"]
+    text: str
+
+
+class _Board:
+    def __init__(self, transport: Transport) -> None:
+        self.link = Link(transport, self)
+        self.feeder = Feeder(self.link)
+        self.samples: list[m.Sample] = []
+        self._news = threading.Condition(self.link.lock)
+
+    def listen(self, count: int = _ENOUGH_SAMPLES) -> list[m.Sample]:
+        with self._news:
+            self.samples = []
+            self._news.wait_for(lambda: len(self.samples) >= count or self.link.lost, _LISTEN_SECONDS)
+            if self.link.lost:
+                raise self.link.lost
+            return list(self.samples)
+
+    def on_samples(self, samples: list[m.Sample]) -> None:
+        self.samples += samples
+        self._news.notify_all()
+
+    def on_status(self, status: m.Status) -> None:
+        self.status = status
+        self.feeder.on_status(status)
+
+    def on_lost(self, fault: MachineFault) -> None:
+        self.feeder.on_lost(fault)
+        self._news.notify_all()
+
+
+def check_up(
+    transport: Transport,
+    profile: Profile | None,
+    *,
+    move: bool = False,
+    switches: bool = False,
+    ask: Ask | None = None,
+) -> Iterator[Finding]:
+    board = _Board(transport)
+    identity = board.link.open()
+    try:
+        kind = m.Platform(identity.platform).name.lower()
+        release = f"{identity.major}.{identity.minor}.{identity.patch}"
+        yield Finding("board", "ok", f"firmware {release}, protocol {identity.protocol} ({kind}), on {transport.name}.")
+        if profile:
+            board.link.ask(configuration(profile))
+        elif board.status.state == m.State.UNCONFIGURED:
+            yield Finding("configuration", "fix", "the board has none yet. Run this again with --machine.")
+            return
+        findings = list(_at_rest(board, profile))
+        yield from findings
+        if profile and switches and ask:
+            yield from _each_switch(board, profile, ask)
+        if not (profile and move):
+            yield Finding("direction", "note", "not checked. With the grips empty, add --move (and --machine).")
+        elif any(finding.verdict == "fix" and finding.check != "sample rate" for finding in findings):
+            yield Finding("direction", "note", "not checked: nothing moves until the rest is fixed.")
+        else:
+            yield from _directions(board, profile, ask)
+    except MachineFault as fault:
+        yield Finding(fault.kind, "fix", fault.message)
+    finally:
+        board.link.close()
+
+
+def _at_rest(board: _Board, profile: Profile | None) -> Iterator[Finding]:
+    samples = board.listen()
+    lost = sum((later.sequence - earlier.sequence - 1) & 0xFFFF for earlier, later in pairwise(samples))
+    if lost or board.link.damaged_frames:
+        yield Finding(
+            "line",
+            "fix",
+            "messages are being damaged. Use a short, shielded USB cable, away from the motor's.",
+        )
+    valid = [sample for sample in samples if sample.flags & m.Flag.LOAD_VALID]
+    earlier = board.status
+    cleared = board.link.send(m.Clear()).result()
+    if cleared.reply != m.Reply.OK:
+        yield Finding("fault", "fix", board_fault(cleared).message)
+    elif earlier.fault:
+        yield Finding("fault", "note", f"cleared an old one: {board_fault(earlier).message}")
+    if len(valid) >= 8:
+        yield from _load_cell(valid, profile)
+    elif cleared.reply == m.Reply.OK:
+        yield Finding("load cell", "fix", "it gives too few readings. Check the converter's wires and power.")
+    if pressed := [key for bit, key in _SWITCH_KEYS.items() if cleared.switches & bit]:
+        remedy = "If it is not pressed, check its wire, or swap its `active` level in the profile."
+        yield Finding("switches", "fix", f"{', '.join(pressed)} reads as pressed. {remedy}")
+    else:
+        yield Finding("switches", "ok", "none is pressed. To try each one, add --switches.")
+
+
+def _load_cell(samples: list[m.Sample], profile: Profile | None) -> Iterator[Finding]:
+    rate = 1e6 / statistics.median(
+        (later.time_us - earlier.time_us) & 0xFFFFFFFF for earlier, later in pairwise(samples)
+    )
+    if profile and not 0.7 < rate / profile.load_cell.sample_rate < 1.4:
+        remedy = "For 80, tie the HX711's RATE pin high; or correct load_cell.sample_rate."
+        yield Finding(
+            "sample rate",
+            "fix",
+            f"{rate:.1f}/s, and the profile says {profile.load_cell.sample_rate}. {remedy}",
+        )
+    else:
+        yield Finding("sample rate", "ok", f"{rate:.1f} samples/s.")
+    raws = [sample.raw for sample in samples]
+    noise, level = statistics.stdev(raws), statistics.median(raws)
+    if profile is None:
+        yield Finding(
+            "noise",
+            "note",
+            f"{noise:.0f} counts rms, at {100 * level / ADC_FULL_SCALE:.1f} % of the ADC's range.",
+        )
+        return
+    cell, unit = profile.load_cell, profile.units.load
+    noise, load = noise / abs(cell.counts_per_unit), (level - cell.zero_counts) / cell.counts_per_unit
+    if noise > _NOISY * cell.noise:
+        remedy = "Shield the cell's cable and keep it from the motor's; or raise load_cell.noise."
+        yield Finding("noise", "fix", f"{noise:.2g} {unit} rms, and the profile says {cell.noise:g}. {remedy}")
+    else:
+        yield Finding("noise", "ok", f"{noise:.2g} {unit} rms.")
+    if abs(load) > _OFFSET * profile.load_limit:
+        remedy = f"Overload counts from the profile's zero: if unloaded, set load_cell.zero_counts = {level:.0f}."
+        yield Finding("zero", "fix", f"the cell reads {load:.4g} {unit}. {remedy}")
+    else:
+        yield Finding("zero", "ok", f"the cell reads {load:.3g} {unit} before any tare.")
+
+
+def _each_switch(board: _Board, profile: Profile, ask: Ask) -> Iterator[Finding]:
+    board.link.ask(m.Pause())  # so that the jog buttons move nothing
+    for bit, key in _SWITCH_KEYS.items():
+        if switch := getattr(profile.switches, key):
+            ask(f"Hold {key} pressed, and press Enter: ")
+            seen = [name for each, name in _SWITCH_KEYS.items() if board.status.switches & each]
+            if board.status.switches == bit:
+                yield Finding(key, "ok", "seen.")
+            else:
+                yield Finding(
+                    key,
+                    "fix",
+                    f"the board sees {', '.join(seen) or 'nothing'}. Check the wire to {switch.pin}.",
+                )
+    ask("Release them all, and press Enter: ")
+    board.link.stop().result()
+    board.link.ask(m.Clear())
+
+
+def _directions(board: _Board, profile: Profile, ask: Ask | None) -> Iterator[Finding]:
+    steps, unit = profile.steps_per_unit, profile.units.position
+    before = board.listen(3)[-1]
+    distance, speed = (
+        round(_VISIBLE_MOVE * profile.travel.stroke * steps),
+        profile.travel.jog_fast / 60 * steps / 2,
+    )
+    counts = abs(profile.load_cell.counts_per_unit)
+    board.link.ask(m.Tare(before.raw))
+
+    def go(position: int, sense: int) -> m.End:
+        guard = round(sense * 0.005 * profile.load_limit * counts)  # in case the grips are not empty
+        segment = m.Segment(until=m.Until.POSITION | m.Until.LOAD, rate=sense * speed, position=position, load=guard)
+        return board.feeder.run(iter([(segment, 0)])).result()
+
+    try:
+        end = go(before.position + distance, 1)
+    except MachineFault as fault:
+        if fault.kind != "stall":
+            raise
+        yield _encoder_problem(profile, board.listen(2)[-1].encoder - before.encoder)
+        return
+    after = board.listen(3)[-1]
+    moved = (after.position - before.position) / steps
+    if end == m.End.LOAD:
+        yield Finding("direction", "fix", "the cell took load, so the move was cut short. Empty the grips.")
+    elif profile.encoder:
+        measured = (after.encoder - before.encoder) / profile.encoder_counts_per_unit
+        is_true = abs(measured - moved) <= 0.01 * moved + 2 / abs(profile.encoder_counts_per_unit)
+        remedy = "" if is_true else " Check drive.pulses_per_turn against the driver's switches."
+        yield Finding("encoder", "ok" if is_true else "fix", f"it read {measured:.3f} {unit} of {moved:.3f}.{remedy}")
+    if ask is None:
+        yield Finding("direction", "note", f"it moved {moved:.3g} {unit} and back. The first way must part the grips.")
+    elif ask("Did the grips move apart? [y/n] ").startswith("y"):
+        yield Finding("direction", "ok", "positive is tension.")
+    else:
+        yield Finding("direction", "fix", "swap `active` of drive.direction, and toggle encoder.reversed.")
+    go(before.position, -1)
+
+
+def _encoder_problem(profile: Profile, counts: int) -> Finding:
+    travel = counts / profile.encoder_counts_per_unit
+    if abs(counts) < 2:
+        text = "it did not turn. Check the motor's power, the emergency stop, drive.enable, and its wires."
+    elif travel < 0:
+        text = "it counts backwards. If the grips moved apart, toggle encoder.reversed; if not, drive.direction."
+    else:
+        text = "it does not keep pace with the motor. Check drive.pulses_per_turn and encoder.counts_per_turn."
+    return Finding("encoder", "fix", text)

@@ -1,0 +1,111 @@
+"""A RunEngine fit for a machine that can crush a hand."""
+
+import asyncio
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from bluesky import Msg, RunEngine
+from bluesky._vendor.super_state_machine.errors import TransitionError
+from event_model import DocumentNames
+
+from ._errors import MachineFault
+from ._relay import never_replaying
+from .devices import Machine
+
+_TIME_TO_END = 1.0  # s that a stopped plan has to close its run, before it is aborted from outside
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+
+
+def make_engine(
+    machine: Machine, after_each_call: Callable[[], None], answer: Callable[[Msg], Awaitable[str]]
+) -> RunEngine:
+    @contextmanager
+    def guard(engine: RunEngine) -> Iterator[None]:
+        with _stopping_on_signals(engine, machine):
+            try:
+                yield
+            finally:
+                after_each_call()
+
+    engine = RunEngine({}, context_managers=[guard], preprocessors=[lambda plan: never_replaying(plan, machine.motor)])
+    engine.ignore_callback_exceptions = True  # a plot's error must not cost a specimen
+    logging.getLogger("bluesky").addFilter(_is_news)
+    engine.register_command("input", answer)
+    engine.register_command("collect", _quick_collect(engine, machine))
+    return engine
+
+
+def _quick_collect(engine: RunEngine, machine: Machine) -> Callable[[Msg], Awaitable[Any]]:
+    """Emit the recorder's pages unchecked: their form is fixed, and the schema takes 0.6 ms for each sample."""
+
+    async def collect(message: Msg) -> Any:
+        if message.obj is not machine.recorder:
+            return await engine._collect(message)
+        compose = engine._run_bundlers[message.run]._descriptors[message.kwargs["name"]].compose_event_page
+        for page in machine.recorder.collect_pages():
+            await engine.emit(DocumentNames.event_page, compose(**page, validate=False))
+        return None
+
+    return collect
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """The RunEngine logs the traceback of whatever ends a plan, and then raises it as well."""
+    return record.msg != "Run aborted"
+
+
+def close_engine(engine: RunEngine) -> None:
+    if engine.state == "paused":
+        engine.abort("operator: the lab was closed while the test was paused.")
+    loop: asyncio.AbstractEventLoop = engine.loop
+    loop.call_soon_threadsafe(loop.stop)
+    engine._th.join()
+    loop.close()
+
+
+@contextmanager
+def _stopping_on_signals(engine: RunEngine, machine: Machine) -> Iterator[None]:
+    """Bluesky's own Ctrl-C waits for a checkpoint. Here the first one stops the drive, before anything else."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    has_ended = threading.Event()
+
+    def abort_if_it_goes_on() -> None:
+        if not has_ended.wait(_TIME_TO_END) and not machine.recorder.is_closing:
+            with suppress(TransitionError, RuntimeError):
+                engine.abort("operator: interrupted.")
+
+    def stop(number: int, frame: object) -> None:
+        how = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
+        machine.axis.interlock(MachineFault("operator", f"stopped by {how}."))
+        received.append(number)
+        threading.Thread(target=abort_if_it_goes_on, daemon=True).start()
+
+    def request_pause() -> None:
+        with suppress(TransitionError):
+            engine.request_pause()
+
+    def pause(number: int, frame: object) -> None:
+        """Ctrl-Z would suspend the process, and the board would end the test for want of a heartbeat."""
+        threading.Thread(target=request_pause, daemon=True).start()
+
+    ignored = [number for number in _STOP_SIGNALS[2:] if signal.getsignal(number) == signal.SIG_IGN]  # nohup
+    earlier = {number: signal.signal(number, stop) for number in _STOP_SIGNALS if number not in ignored}
+    if sys.platform != "win32":
+        earlier[signal.SIGTSTP] = signal.signal(signal.SIGTSTP, pause)
+    try:
+        yield
+    finally:
+        has_ended.set()
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+        machine.axis.release()
+        if any(number != signal.SIGINT for number in received):
+            sys.exit(1)  # the process was asked to end, not only the test

@@ -1,0 +1,68 @@
+"""Questions from a plan to the person at the machine."""
+
+import asyncio
+import sys
+import threading
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Future
+
+from bluesky import Msg
+
+from ._errors import RefusedError
+from .sim._rig import Rig
+
+
+def operator_for(rig: Rig | None) -> Callable[[Msg], Awaitable[str]]:
+    """Handles Bluesky's "input" message. A simulation hangs its own weights, and reads its own reference cell."""
+
+    async def answer(message: Msg) -> str:
+        prompt, task = message.kwargs.get("prompt", ""), message.kwargs.get("task")
+        if rig and task == "hang":
+            rig.hung_load = message.kwargs["load"]
+            return ""
+        if rig and task == "read":
+            return repr(rig.load)
+        if "ipykernel" in sys.modules or (sys.stdin and sys.stdin.isatty()):
+            return await _ask(prompt)
+        if rig:
+            return ""
+        raise RefusedError("This plan has to ask the operator, and standard input is no terminal. Run it in one.")
+
+    return answer
+
+
+async def _ask(prompt: str) -> str:
+    if "ipykernel" in sys.modules:
+        return await _in_a_thread(lambda: input(prompt))
+    print(prompt, end="", file=sys.stderr, flush=True)
+    if sys.platform == "win32":
+        line = await _in_a_thread(sys.stdin.readline)
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)  # an Enter typed earlier must not start the machine
+        loop, is_typed = asyncio.get_running_loop(), asyncio.Event()
+        loop.add_reader(sys.stdin, is_typed.set)
+        try:
+            await is_typed.wait()
+        finally:
+            loop.remove_reader(sys.stdin)
+        line = sys.stdin.readline()
+    if not line:
+        raise RefusedError("Standard input ended before the question was answered.")
+    return line.rstrip("\r\n")
+
+
+async def _in_a_thread(read: Callable[[], str]) -> str:
+    """A daemon, since a read that is given up would keep an executor from closing."""
+    future: Future[str] = Future()
+
+    def run() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(read())
+            except Exception as error:
+                future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(future)

@@ -1,0 +1,200 @@
+"""The Tiled catalog, served in this process. All of it can be made again from the journals."""
+
+import gc
+import json
+import logging
+import shutil
+import sqlite3
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from ._folder import Folder, RunFolder, write_whole
+from ._journal import Document, JournalReader
+from ._run import read_analyses
+
+_log = logging.getLogger(__name__)
+_ROWS_PER_APPEND = 50_000
+
+
+class Index:
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        _import_tiled()
+        with FileLock(folder.root / "index.lock"):
+            # Tiled stores absolute paths, so the index of a moved or copied catalog would be the original's.
+            made_for = {"location": str(folder.root), "schema": _schema_revision(), "layout": 1}
+            marker = folder.index / "made-for.json"
+            try:
+                is_ours = json.loads(marker.read_bytes()) == made_for and (folder.index / "catalog.db").exists()
+            except (OSError, ValueError):
+                is_ours = False
+            if is_ours:
+                try:
+                    self._open()
+                    return
+                except Exception as error:
+                    _log.warning("The catalog's index is damaged (%s), and is being made again.", error)
+            self._create()
+            write_whole(marker, made_for)
+
+    def close(self) -> None:
+        self._root.context.close()
+
+    def forget(self, run: RunFolder) -> None:
+        """Drop whatever part of a run has been indexed."""
+        if run.uid in self.runs.keys():  # noqa: SIM118 - the catalog's own `in` takes scan numbers and prefixes too
+            self.runs.delete_contents(run.uid, recursive=True, external_only=False)
+
+    def add_analyses(self, run: RunFolder) -> None:
+        for record in read_analyses(run):
+            if record["uid"] not in self.analyses:
+                self.analyses.create_container(key=record["uid"], metadata=record)
+
+    def _create(self) -> None:
+        index = self._folder.index
+        for run in self._folder.listed("runs"):
+            run.pending.touch()
+        if index.exists():
+            shutil.rmtree(index)
+        index.mkdir()
+        # Without WAL, a second process that reads makes this one's writes fail.
+        for name in ("catalog.db", "tables.sqlite"):
+            with closing(sqlite3.connect(index / name)) as database:
+                database.execute("pragma journal_mode=wal")
+        with ThreadPoolExecutor(1) as thread:  # of its own, as a notebook's already runs an event loop
+            thread.submit(_initialize, f"sqlite+aiosqlite:///{index / 'catalog.db'}").result()
+        self._open(new=True)
+
+    def _open(self, *, new: bool = False) -> None:
+        from bluesky_tiled_plugins.exporters import json_seq_exporter
+        from tiled.catalog import from_uri
+        from tiled.client import Context, from_context
+        from tiled.media_type_registration import default_serialization_registry
+        from tiled.server.app import build_app
+        from tiled.structures.core import Spec
+
+        default_serialization_registry.register("BlueskyRun", "application/json-seq", json_seq_exporter)
+        index = self._folder.index
+        tree = from_uri(
+            f"sqlite:///{index / 'catalog.db'}",
+            writable_storage=[str(index / "data"), f"sqlite:///{index / 'tables.sqlite'}"],
+            readable_storage=[str(self._folder.root / "runs")],
+        )
+        logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # it would print its version
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Using `httpx` with")  # between Tiled and Starlette; not the user's
+            self._root = from_context(Context.from_app(build_app(tree)))
+        try:
+            if new:
+                self._root.create_container(key="runs", specs=[Spec("CatalogOfBlueskyRuns", version="3.0")])
+                self._root.create_container(key="analyses")
+            self.runs, self.analyses = self._root["runs"], self._root["analyses"]
+        except BaseException:
+            self.close()
+            raise
+
+
+class RunIndexer:
+    """Copies one journal into the index, as it grows."""
+
+    def __init__(self, index: Index, run: RunFolder) -> None:
+        from bluesky_tiled_plugins import TiledWriter
+
+        self._index, self._run = index, run
+        self._reader = JournalReader(run.journal)
+        self._writer = TiledWriter(index.runs, batch_size=1000)
+        self._numbers: dict[str, set[str]] = {}
+        self._keys: dict[str, Any] = {}
+        self._names: list[str] = []
+        self._table: Any = None
+        self._rows_indexed = 0
+
+    def catch_up(self) -> None:
+        rows: list[list[float]] = []
+        for name, content in self._reader.entries():
+            if name == "rows":
+                rows += content
+            if rows and (name == "stop" or len(rows) >= _ROWS_PER_APPEND):
+                self._append(rows)
+                rows = []
+            if name == "columns":
+                self._names = content
+            elif name != "rows":
+                self._writer(name, self._prepared(name, content))
+        if rows:
+            self._append(rows)
+
+    def _prepared(self, name: str, document: Document) -> Document:
+        if name == "descriptor":
+            keys = document["data_keys"]
+            self._keys = dict(keys) if document["name"] == "primary" else self._keys
+            self._numbers[document["uid"]] = {key for key, spec in keys.items() if spec["dtype"] == "number"}
+        elif name in ("event", "event_page"):
+            # A column takes its type from the first batch, and a first 0 would make it one of integers.
+            for key in self._numbers[document["descriptor"]] & document["data"].keys():
+                document["data"][key] = np.array(document["data"][key], dtype=float).tolist()
+        return document
+
+    def _append(self, rows: list[list[float]]) -> None:
+        """Straight into the table that TiledWriter would make, as it takes pages apart row by row."""
+        import pyarrow
+
+        times, *columns = np.array(rows, dtype=float).T
+        data = {
+            name: column.astype(self._keys[name]["dtype_numpy"])
+            for name, column in zip(self._names[1:], columns, strict=True)
+        }
+        seq_num = np.arange(len(rows)) + self._rows_indexed + 1
+        table = pyarrow.table({"seq_num": seq_num, "time": times, **data, **{f"ts_{name}": times for name in data}})
+        if self._table is None:
+            stream = self._index.runs.v3[self._run.uid]["primary"].base
+            self._table = stream.create_appendable_table(schema=table.schema, key="internal", metadata=self._keys)
+        self._table.append_partition(0, table)
+        self._rows_indexed += len(rows)
+
+
+@cache
+def _import_tiled() -> None:
+    """With the collector off, and its million objects then hidden from it: each full pass would stall every thread."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        for module in ("tiled.catalog", "tiled.server.app", "tiled.client", "bluesky_tiled_plugins"):
+            import_module(module)
+        gc.freeze()
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _schema_revision() -> str:
+    from tiled.catalog.core import REQUIRED_REVISION
+
+    return str(REQUIRED_REVISION)
+
+
+def _initialize(uri: str) -> None:
+    """What `tiled catalog init` does, without the seconds that a second interpreter takes."""
+    import asyncio
+
+    from sqlalchemy.ext.asyncio import create_async_engine
+    from tiled.alembic_utils import stamp_head
+    from tiled.catalog.alembic_constants import ALEMBIC_DIR, ALEMBIC_INI_TEMPLATE_PATH
+    from tiled.catalog.core import initialize_database
+
+    async def create_tables() -> None:
+        engine = create_async_engine(uri)
+        try:
+            await initialize_database(engine)
+        finally:
+            await engine.dispose()
+
+    asyncio.run(create_tables())
+    stamp_head(ALEMBIC_INI_TEMPLATE_PATH, ALEMBIC_DIR, uri)

@@ -1,0 +1,185 @@
+"""A run as its journal tells it."""
+
+from __future__ import annotations
+
+import json
+import time
+import uuid
+from collections import defaultdict
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from .._curve import Analysis, Column, Curve
+from .._errors import RefusedError
+from .._plugins import analyze
+from .._specimen import Specimen
+from ._folder import RunFolder, write_whole
+from ._journal import Document, JournalReader
+
+ANALYSIS_FORMAT = 1
+_ROWS_PER_BLOCK = 50_000
+
+
+@dataclass
+class StoredRun:
+    start: Document
+    stop: Document | None
+    columns: dict[str, Column]  # of the primary stream's numbers
+    units: dict[str, str]
+    events: dict[str, list[dict[str, Any]]]  # the data of the other streams
+    damaged_lines: int
+
+    @classmethod
+    def read(cls, run: RunFolder, *, samples: bool = True) -> StoredRun:
+        reader = JournalReader(run.journal)
+        documents: dict[str, Document] = {}
+        streams: dict[str, str] = {}
+        events: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        keys: dict[str, Any] = {}
+        names: list[str] = []
+        rows: list[list[float]] = []
+        blocks = []
+        for name, content in reader.entries(rows=samples):
+            if name == "rows":
+                rows += content
+                if len(rows) >= _ROWS_PER_BLOCK:
+                    blocks.append(np.array(rows, dtype=float))
+                    rows = []
+            elif name == "columns":
+                names = content
+            elif name == "descriptor":
+                streams[content["uid"]] = content["name"]
+                keys = content["data_keys"] if content["name"] == "primary" else keys
+            elif name == "event":
+                events[streams[content["descriptor"]]].append(content["data"])
+            elif name == "event_page":
+                page = content["data"]
+                values = zip(*page.values(), strict=True)
+                events[streams[content["descriptor"]]] += [dict(zip(page, row, strict=True)) for row in values]
+            else:
+                documents[name] = content
+        if "start" not in documents:
+            raise RefusedError(f"{run.journal} holds no run. Restore it from a backup.")
+        if names:
+            table = np.concatenate([*blocks, np.array(rows, dtype=float).reshape(-1, len(names))])
+            columns = dict(zip(names[1:], table.T[1:], strict=True))
+        else:
+            numbers = [
+                key for key, spec in keys.items() if spec["dtype"] in ("number", "integer") and not spec["shape"]
+            ]
+            primary = events.pop("primary", [])
+            columns = {key: np.array([event.get(key) for event in primary], dtype=float) for key in numbers}
+        units = {key: keys.get(key, {}).get("units") or "" for key in columns}
+        return cls(documents["start"], documents.get("stop"), columns, units, events, reader.damaged_lines)
+
+    @property
+    def is_a_test(self) -> bool:
+        """A mechanical test, and not a stock plan's run."""
+        return "specimen" in self.start and "profile" in self.start
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = [
+            *self.start.get("warnings", ()),
+            *(event["note"] for event in self.events.get("notes", ())),
+        ]
+        if self.damaged_lines and end_reason(self.stop) != "interrupted":  # a kill may tear the last line
+            warnings.append(f"{self.damaged_lines} lines of the journal are damaged, and were left out.")
+        return warnings
+
+    def curve(self) -> Curve:
+        if not self.is_a_test:
+            raise RefusedError(
+                f"Run {self.start['uid'][:8]} is a {self.start.get('plan_name')}, not a specimen's test."
+            )
+        column = self.columns.get
+        return Curve(
+            source=self.start["uid"],
+            specimen=Specimen(**self.start["specimen"]),
+            test=self.start.get("test"),
+            standard=self.start.get("standard"),
+            time=column("elapsed"),
+            force=column("force"),
+            extension=column("extension"),
+            torque=column("torque"),
+            angle=column("twist"),
+            segment=column("segment"),
+            cycle=column("cycle"),
+            compliance_removed=True,
+            end_reason=end_reason(self.stop) or "running",
+            lost_samples=(self.stop or {}).get("lost_samples", 0),
+            warnings=tuple(self.warnings),
+        )
+
+
+def end_reason(stop: Document | None) -> str | None:
+    """The word before the colon in a stop document's reason."""
+    if stop is None:
+        return None
+    word = stop.get("reason", "").partition(":")[0]
+    fallback = {"success": "complete", "abort": "operator"}.get(stop["exit_status"], "error")
+    return word if word and " " not in word else fallback
+
+
+def store_first_analysis(run: RunFolder) -> None:
+    if run.analyses():
+        return
+    stored = StoredRun.read(run)
+    if not stored.is_a_test:
+        return
+    curve = stored.curve()
+    if stored.start.get("calibrates") or not len(curve):
+        analysis = Analysis({}, curve.standard, curve.warnings)
+    else:
+        analysis = analyze(curve)
+    record = {
+        "format": ANALYSIS_FORMAT,
+        "uid": str(uuid.uuid4()),
+        "run": run.uid,
+        "time": time.time(),
+        "version": version("utm-ophyd"),
+        **analysis_record(curve, analysis),
+    }
+    write_whole(run.path / "analysis-0001.json", record)
+
+
+def analysis_record(curve: Curve, analysis: Analysis) -> Document:
+    return {
+        "specimen": curve.specimen.to_dict(),
+        "standard": analysis.standard,
+        "warnings": list(analysis.warnings),
+        "results": {name: result.to_dict() for name, result in analysis.results.items()},
+    }
+
+
+def read_analyses(run: RunFolder) -> list[Document]:
+    records = [json.loads(path.read_bytes()) for path in run.analyses()]
+    if any(record["format"] > ANALYSIS_FORMAT for record in records):
+        raise RefusedError(f"Run {run.uid[:8]} was analysed by a later version. Upgrade utm-ophyd to read it.")
+    return records
+
+
+def summary(start: Document, stop: Document | None, analysis: Document | None) -> Document:
+    """What `--json` prints of a run."""
+    analysis = analysis or {}
+    specimen = analysis.get("specimen", start.get("specimen", {}))
+    return {
+        "uid": start["uid"],
+        "source": start.get("machine"),
+        "time": start["time"],
+        "plan": start.get("plan_name"),
+        "test": start.get("test"),
+        "simulated": start.get("simulated", False),
+        "specimen": specimen if isinstance(specimen, dict) else {"name": specimen},
+        "standard": analysis.get("standard", start.get("standard")),
+        "status": stop["exit_status"] if stop else "running",
+        "end_reason": end_reason(stop),
+        "message": (stop or {}).get("reason", "").partition(": ")[2] or None,
+        "samples": stop.get("num_events", {}).get("primary", 0) if stop else None,
+        "lost_samples": stop.get("lost_samples", 0) if stop else None,
+        "warnings": analysis.get("warnings", start.get("warnings", [])),
+        "results": analysis.get("results", {}),
+    }

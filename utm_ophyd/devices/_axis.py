@@ -1,0 +1,194 @@
+"""One board, in its axis's own units. The ophyd devices are views of this."""
+
+import logging
+import math
+import statistics
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from itertools import islice
+
+from .._errors import MachineFault, RefusedError
+from .._profile import Profile
+from ..link import _messages as m
+from ..link._configuration import configuration, frame_points
+from ..link._faults import board_fault
+from ..link._feeder import Feeder
+from ..link._link import Link
+from ..link._transport import Transport
+from ._moves import Move
+from ._readings import Reading, Scale
+
+_log = logging.getLogger(__name__)
+
+SETTLING_SAMPLES = 5  # after a change, until the converter's filter shows nothing of what came before
+_RECENT = 1024
+_FIRST_SAMPLES_WITHIN = 5.0
+
+
+class Axis:
+    def __init__(self, profile: Profile, transport: Transport) -> None:
+        self.profile = profile
+        self.link = Link(transport, self)
+        self.feeder = Feeder(self.link)
+        self.scale = Scale(profile)
+        self.listeners: list[Callable[[list[Reading]], None]] = []  # called on the link's thread: be quick
+        self.status = m.Status(*[0] * len(m.Status._fields))
+        self._recent: deque[Reading] = deque(maxlen=_RECENT)
+        self._news = threading.Condition(self.link.lock)
+        self._interlock: MachineFault | None = None
+
+    def connect(self, profile_for: Callable[[bool], Profile] | None = None) -> None:
+        """Greet and configure the board, and clear an old fault whose cause has gone.
+
+        `profile_for` is told whether the board is simulated, and gives the profile to use.
+        """
+        self.scale.forget_counters()
+        self.identity = self.link.open()
+        try:
+            self.link.stop().result()
+            with self._news:
+                self._news.wait_for(lambda: self.status.state != m.State.RUNNING, timeout=1)
+            self.configure(profile_for(self.is_simulated) if profile_for else self.profile)
+            if self.status.fault:
+                earlier = board_fault(self.status)
+                if self.link.send(m.Clear()).result().reply == m.Reply.OK:
+                    _log.warning("Cleared the fault that last stopped this machine (%s)", earlier)
+        except BaseException as error:
+            self.link.close()
+            if isinstance(error, MachineFault):
+                raise RefusedError(f"Cannot connect to {self.link.transport.name}: {error.message}") from None
+            raise
+
+    def configure(self, profile: Profile) -> None:
+        self.link.ask(configuration(profile))
+        for point in frame_points(profile):
+            self.link.ask(point)
+        with self.link.lock:
+            self.profile = profile
+            self.scale.use(profile)
+        try:
+            self.next_readings(1).result(_FIRST_SAMPLES_WITHIN)
+        except TimeoutError:
+            raise MachineFault("cell-silent", "the board sends no samples. Run `utm flash`.") from None
+        self.tare(self.scale.zero)
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.identity.platform != m.Platform.HARDWARE
+
+    @property
+    def fault(self) -> MachineFault | None:
+        return self.link.lost or self._interlock or (board_fault(self.status) if self.status.fault else None)
+
+    @property
+    def latest(self) -> Reading:
+        with self.link.lock:
+            return self._recent[-1]
+
+    def recent(self, count: int) -> list[Reading]:
+        with self.link.lock:
+            return list(islice(reversed(self._recent), count))[::-1]
+
+    @property
+    def position(self) -> float:
+        """Where the drive is by its own count. At rest this is newer than the last sample."""
+        is_at_rest = self.status.state in (m.State.IDLE, m.State.PAUSED)
+        return self.status.position / self.profile.steps_per_unit if is_at_rest else self.latest.commanded
+
+    @property
+    def load(self) -> float:
+        """The present load, with a single spike left out."""
+        raws = [reading.raw for reading in self.recent(3) if not math.isnan(reading.load)]
+        return (
+            (statistics.median(raws) - self.scale.zero) / self.profile.load_cell.counts_per_unit if raws else math.nan
+        )
+
+    @property
+    def period(self) -> float:
+        """Seconds between samples, as measured."""
+        first, *_, last = self.recent(SETTLING_SAMPLES + 1) * 2
+        elapsed, count = last.time - first.time, last.sequence - first.sequence
+        return elapsed / count if count else 1 / self.profile.load_cell.sample_rate
+
+    def run(self, moves: Iterable[Move]) -> Future[m.End]:
+        """Run moves with no pause between them. The future raises MachineFault if the machine is stopped."""
+        with self.link.lock:
+            if fault := self.fault:
+                raise fault
+            return self.feeder.run((move.on_the_wire(self.profile, self.scale.origin), move.cycle) for move in moves)
+
+    def stop(self, failure: MachineFault | None = None) -> None:
+        """Send a stop, and wait for nothing. Safe from any thread, and in a signal handler."""
+        self.feeder.stop(failure)
+
+    def interlock(self, fault: MachineFault) -> None:
+        """Stop, and refuse to move until `release`."""
+        with self.link.lock:
+            self._interlock = self._interlock or fault
+            self.stop(fault)
+
+    def release(self) -> None:
+        self._interlock = None
+
+    def clear_fault(self) -> None:
+        self.release()
+        if self.link.lost:
+            self.connect()
+        self.clear_board_fault()
+
+    def clear_board_fault(self) -> None:
+        """Leaves the operator's stop in force."""
+        self.link.ask(m.Clear())
+
+    def tare(self, zero: float) -> None:
+        """Take `zero` counts as no load, and begin to look for a new specimen."""
+        self.link.ask(m.Tare(round(zero)))
+        with self.link.lock:
+            self.scale.zero = zero
+            load = self.load
+            self.scale.forget_contact(self.latest.position, 0.0 if math.isnan(load) else load)
+
+    def zero_position(self) -> None:
+        self.link.ask(m.ZeroPosition())
+        with self.link.lock:
+            self.scale.forget_contact(0.0, 0.0)
+
+    def next_readings(self, count: int) -> Future[list[Reading]]:
+        """Readings that show nothing from before this call."""
+        future: Future[list[Reading]] = Future()
+        gathered: list[Reading] = []
+
+        def gather(readings: list[Reading]) -> None:
+            gathered.extend(readings)
+            if self.link.lost or len(gathered) >= SETTLING_SAMPLES + count:
+                self.listeners.remove(gather)
+                if self.link.lost:
+                    future.set_exception(self.link.lost)
+                else:
+                    future.set_result(gathered[SETTLING_SAMPLES:][:count])
+
+        with self.link.lock:
+            self.listeners.append(gather)
+            gather([])
+        return future
+
+    def on_samples(self, samples: list[m.Sample]) -> None:
+        readings = [self.scale.read(sample, *self.feeder.identify(sample.segment)) for sample in samples]
+        self._recent.extend(readings)
+        self._tell_listeners(readings)
+
+    def on_status(self, status: m.Status) -> None:
+        with self._news:
+            self.status = status
+            self.feeder.on_status(status)
+            self._news.notify_all()
+
+    def on_lost(self, fault: MachineFault) -> None:
+        self.feeder.on_lost(fault)
+        self._tell_listeners([])
+
+    def _tell_listeners(self, readings: list[Reading]) -> None:
+        for listener in tuple(self.listeners):
+            listener(readings)

@@ -1,0 +1,117 @@
+"""A whole testing machine."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from ophyd import Component, Device, Kind
+
+from .._calibration import Calibration, calibrated
+from .._errors import MachineFault
+from .._profile import Profile
+from .._specimen import Specimen
+from ..link._messages import State
+from ..link._transport import Transport
+from ._axis import Axis
+from ._motor import Motor
+from ._recorder import Recorder
+from ._sensors import Encoder, LoadCell
+from ._sequencer import Sequencer
+from ._signals import Readback, Setting
+
+_log = logging.getLogger(__name__)
+_PUBLISH_PERIOD = 0.05
+
+
+class Mounted(NamedTuple):
+    """What is in the grips, and the kind of test that it is there for."""
+
+    specimen: Specimen | None = None
+    test: str = "tensile"
+
+
+class Machine(Device):
+    """`open_lab` makes and connects one. Its `motor`, `load_cell` and `encoder` suit any Bluesky plan."""
+
+    motor = Component(Motor, "")
+    load_cell = Component(LoadCell, "")
+    encoder = Component(Encoder, "")
+    state = Component(Readback, source="_state", value="", kind=Kind.omitted)
+    mounted = Component(Setting, apply="_mount", value=Mounted(), kind=Kind.omitted)
+
+    def __init__(self, profile: Profile, transport: Transport, *, name: str = "utm") -> None:
+        self.axis = Axis(profile, transport)
+        self.nominal_profile = profile
+        self.calibrations: dict[str, Calibration] = {}
+        self.sequencer = Sequencer(self.axis, f"{name}_sequencer")
+        self.recorder = Recorder(self.axis, f"{name}_recorder")
+        self.on_mount: Callable[[Specimen | None, str], None] | None = None
+        self.start_position = 0.0
+        self.has_trusted_zero = False
+        self._closing = threading.Event()
+        self._publisher = threading.Thread(target=self._publish, name="utm-signals", daemon=True)
+        super().__init__(name=name)
+
+    @property
+    def profile(self) -> Profile:
+        """The machine's description, with its calibrations applied."""
+        return self.axis.profile
+
+    @property
+    def fault(self) -> MachineFault | None:
+        """What has stopped the machine, until it is cleared."""
+        return self.axis.fault
+
+    def connect(self, calibrations: Iterable[Calibration] = ()) -> None:
+        """Open the link, and apply the newest of the calibrations that belong to this machine and cell."""
+        self.axis.connect(lambda simulated: self._choose(calibrations, simulated))
+        self.load_cell.zero.put(self.axis.scale.zero)
+        self._publisher.start()
+
+    def calibrate(self, calibration: Calibration) -> None:
+        """Apply a new calibration from now on."""
+        calibrations = {**self.calibrations, calibration.kind: calibration}
+        self.axis.configure(calibrated(self.nominal_profile, calibrations))
+        self.calibrations = calibrations
+
+    def clear_fault(self) -> None:
+        """Let the machine move again, reconnecting if need be. Raises if the cause is still there."""
+        self.axis.clear_fault()
+
+    def close(self) -> None:
+        """Stop the machine, and let go of its port."""
+        self._closing.set()
+        if self._publisher.is_alive():
+            self._publisher.join()
+        self.axis.link.close()
+
+    def _choose(self, calibrations: Iterable[Calibration], simulated: bool) -> Profile:
+        own = [each for each in calibrations if each.is_for(self.nominal_profile, simulated)]
+        self.calibrations = {each.kind: each for each in sorted(own, key=lambda each: each.time)}
+        profile = calibrated(self.nominal_profile, self.calibrations)
+        self.axis.scale.zero = profile.load_cell.zero_counts
+        return profile
+
+    @property
+    def _state(self) -> str:
+        return f"fault: {self.fault.kind}" if self.fault else State(self.axis.status.state).name.lower()
+
+    def _mount(self, mounted: Mounted) -> Mounted:
+        if self.on_mount:
+            self.on_mount(*mounted)
+        return mounted
+
+    def _publish(self) -> None:
+        """Subscribers are users' code, so they get a thread that nothing else waits for."""
+        publishers: list[Any] = [self.motor, self.motor.readback, self.load_cell.readback, self.load_cell.raw]
+        publishers.append(self.encoder.readback)
+        state = None
+        while not self._closing.wait(_PUBLISH_PERIOD):
+            if state != (state := self._state):
+                self.state.publish()
+            try:
+                for publisher in publishers:
+                    publisher.publish()
+            except MachineFault:
+                _log.debug("nothing to publish while the link is down")

@@ -1,0 +1,3 @@
+"""Showing tests and their results to people."""
+
+__all__: list[str] = []
