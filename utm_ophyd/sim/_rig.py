@@ -70,6 +70,11 @@ class Rig:
         return not self._lower_switch + reach < self.position < self._upper_switch - reach
 
     @property
+    def is_data_line_low(self) -> bool:
+        """The converter's data wire is shorted to ground."""
+        return "cell-stuck" in self.faults
+
+    @property
     def is_driven(self) -> bool:
         """Steps are reaching the drive."""
         return self.time - self._last_step_at <= min(max(2 * self._step_interval, 0.005), 0.1)

@@ -1,0 +1,304 @@
+#include "axis.h"
+
+#include "cell.h"
+#include "clock.h"
+#include "config.h"
+#include "drive.h"
+#include "encoder.h"
+#include "follower.h"
+#include "kill.h"
+#include "load.h"
+#include "numbers.h"
+#include "switches.h"
+
+#define QUEUE_SIZE 6
+#define LONGEST_STOP 0.05f /* s, from full speed */
+
+static struct segment queue[QUEUE_SIZE];
+static uint8_t first_queued, queued;
+static bool is_following, is_paused, is_position_lost;
+static uint16_t segment_id;
+static enum fault latched_fault;
+static enum end last_end;
+
+static float speed;
+static int32_t ordered_stop;
+static uint16_t enabled_in_ms;
+
+static bool is_jogging;
+static bool is_jog_armed; /* a button that is stuck, or held through a stop, moves nothing */
+
+static int32_t load_at_rest, load_aimed_at;
+static bool was_overloaded, has_aimed_at_load;
+
+void axis_start(void)
+{
+    float ratio = config.counts_per_encoder_count;
+    encoder_set(ratio ? to_counts(drive_position() / ratio) : 0);
+    enabled_in_ms = config.enable_delay_ms;
+    is_paused = is_jog_armed = was_overloaded = has_aimed_at_load = false;
+    load_at_rest = segment_id = 0;
+}
+
+bool axis_has_work(void) { return is_following || queued; }
+
+enum state axis_state(void)
+{
+    if (!is_configured)
+        return STATE_UNCONFIGURED;
+    bool is_moving = speed || drive_is_moving();
+    if (axis_has_work())
+        return is_paused && !is_moving ? STATE_PAUSED : STATE_RUNNING;
+    return is_jogging ? STATE_JOGGING : is_moving ? STATE_RUNNING : STATE_IDLE;
+}
+
+uint8_t axis_flags(void)
+{
+    return (is_position_lost ? FLAG_POSITION_LOST : 0) | (drive_is_moving() ? FLAG_MOVING : 0)
+           | (is_following && follower_is_speed_limited() ? FLAG_SPEED_LIMITED : 0);
+}
+
+uint16_t axis_segment_id(void) { return segment_id; }
+
+void axis_describe(struct status *status)
+{
+    status->state = axis_state();
+    status->fault = latched_fault;
+    status->queue_free = is_configured ? QUEUE_SIZE - queued : 0;
+    status->end = last_end;
+    status->segment = segment_id;
+}
+
+/* Empty the queue. The drive brakes. */
+static void abandon(enum end end)
+{
+    queued = 0;
+    is_following = is_paused = false;
+    last_end = end;
+}
+
+static void latch_kill(void)
+{
+    enum fault fault = kill_take_reason();
+    if (!fault)
+        return;
+    if (fault == FAULT_WATCHDOG || fault == FAULT_STALL || (fault == FAULT_ESTOP && speed))
+        is_position_lost = true;
+    speed = 0;
+    is_jogging = is_jog_armed = false;
+    if (!latched_fault)
+        latched_fault = fault;
+    abandon(END_FAULT);
+}
+
+void axis_trip(enum fault fault)
+{
+    kill_drive(fault);
+    latch_kill();
+}
+
+/* A cause that forbids moving either way, for as long as it lasts. */
+static enum fault standing_fault(void) { return switches_pressed() & SWITCH_ESTOP ? FAULT_ESTOP : cell_fault(); }
+
+enum reply axis_clear(void)
+{
+    latch_kill();
+    latched_fault = standing_fault();
+    return latched_fault ? REPLY_FAULTED : REPLY_OK;
+}
+
+enum reply axis_enqueue(const struct segment *segment)
+{
+    latch_kill();
+    if (latched_fault)
+        return REPLY_FAULTED;
+    if (segment->chained && last_end >= END_BREAK)
+        return REPLY_CHAIN_ENDED; /* it was on its way when the specimen broke, or a stop came */
+    if (axis_state() == STATE_JOGGING)
+        return REPLY_BUSY;
+    if (queued == QUEUE_SIZE)
+        return REPLY_QUEUE_FULL;
+    queue[(uint8_t)(first_queued + queued++) % QUEUE_SIZE] = *segment;
+    if (!segment->chained)
+        last_end = END_NONE;
+    return REPLY_OK;
+}
+
+void axis_stop(void)
+{
+    abandon(END_STOP);
+    if (is_jogging)
+        is_jog_armed = false;
+}
+
+void axis_pause(void) { is_paused = true; }
+
+void axis_resume(void)
+{
+    if (is_paused && is_following)
+        follower_resume(drive_committed_position(), load.value);
+    is_paused = false;
+}
+
+static void set_position(int32_t position)
+{
+    load_shift_positions(position - drive_position());
+    drive_set_position(position);
+}
+
+void axis_zero_position(void)
+{
+    set_position(0);
+    encoder_set(0);
+    is_position_lost = false;
+}
+
+static void finish(enum end end)
+{
+    if (end >= END_BREAK) {
+        abandon(end);
+    } else if (end) {
+        has_aimed_at_load = follower_aimed_at_load(end, &load_aimed_at);
+        is_following = false;
+        last_end = end;
+    }
+}
+
+static void begin_next(int32_t position)
+{
+    const struct segment *segment = &queue[first_queued];
+    first_queued = (uint8_t)(first_queued + 1) % QUEUE_SIZE;
+    queued--;
+    /* The readings lag, so just after a segment that aimed at a load, that load is the better guess. */
+    follower_begin(segment, position, segment->chained && has_aimed_at_load ? load_aimed_at : load.value);
+    is_following = true;
+    segment_id = segment->id;
+    last_end = END_NONE;
+}
+
+void axis_on_load(int32_t raw, int32_t position)
+{
+    load_add(raw, position);
+    int32_t limit = magnitude(config.load_limit), on_cell = magnitude(load.on_cell);
+    if (!speed) {
+        load_at_rest = on_cell;
+        if (on_cell >= limit && !was_overloaded)
+            axis_trip(FAULT_OVERLOAD);
+    } else if (load_on_cell_soon() >= limit) {
+        /* Backing off is allowed, but only while it helps: the cell may be wired backwards. */
+        if ((speed > 0) == (load.on_cell > 0) || on_cell > load_at_rest + limit / 100)
+            axis_trip(FAULT_OVERLOAD);
+    }
+    was_overloaded = on_cell >= limit;
+    if (is_following && !is_paused)
+        finish(follower_on_sample(drive_committed_position(), speed, cell_period()));
+}
+
+static void watch_encoder(void)
+{
+    if (!config.counts_per_encoder_count)
+        return;
+    int32_t measured = to_counts(encoder_count() * config.counts_per_encoder_count);
+    if (magnitude(drive_position() - measured) > config.following_error) {
+        axis_trip(FAULT_STALL);
+        is_position_lost = true;
+        set_position(measured);
+    }
+}
+
+static float jog_speed(void)
+{
+    uint8_t switches = switches_pressed(), buttons = switches & (SWITCH_JOG_UP | SWITCH_JOG_DOWN);
+    if (!buttons)
+        is_jog_armed = true;
+    if (is_jog_armed && (buttons == SWITCH_JOG_UP || buttons == SWITCH_JOG_DOWN)) {
+        is_jogging = true;
+        return alongf(switches & SWITCH_JOG_FAST ? config.jog_fast : config.jog_slow, buttons == SWITCH_JOG_UP ? 1 : -1);
+    }
+    if (!speed && !drive_is_moving())
+        is_jogging = false;
+    return 0;
+}
+
+static int32_t travel_edge(int8_t direction) { return direction > 0 ? config.travel_max : config.travel_min; }
+
+static enum fault barrier(int8_t direction)
+{
+    if (switches_pressed() & (direction > 0 ? SWITCH_UPPER_LIMIT : SWITCH_LOWER_LIMIT))
+        return direction > 0 ? FAULT_UPPER_LIMIT : FAULT_LOWER_LIMIT;
+    if (along(drive_position() - travel_edge(direction), direction) >= 0)
+        return FAULT_TRAVEL;
+    if (along(load.on_cell, direction) >= magnitude(config.load_limit))
+        return FAULT_OVERLOAD;
+    return standing_fault();
+}
+
+/* Move on through the queue, and return the speed that is wanted. */
+static float plan(int32_t position)
+{
+    if (!load.is_ready || enabled_in_ms || (is_paused && axis_has_work()))
+        return 0;
+    if (is_following)
+        finish(follower_check_position_and_time(position));
+    while (!is_following && queued) {
+        begin_next(position);
+        finish(follower_check_position_and_time(position));
+    }
+    if (is_following)
+        is_jog_armed = false;
+    float wanted = is_following ? follower_speed(position) : jog_speed();
+    enum fault fault = wanted ? barrier(wanted > 0 ? 1 : -1) : FAULT_NONE;
+    if (!fault)
+        return wanted;
+    axis_trip(fault);
+    return 0;
+}
+
+/* The next place where the drive must be at rest. */
+static int32_t next_stop(int8_t direction)
+{
+    int32_t edge = travel_edge(direction), stop;
+    return is_following && follower_stops_at(direction, &stop) && along(stop - edge, direction) < 0 ? stop : edge;
+}
+
+/* One step of the acceleration toward the wanted speed, slow enough to brake for the next stop. */
+static float next_speed(float wanted, int32_t position, uint8_t ticks)
+{
+    float acceleration = config.acceleration;
+    if (!wanted && (!is_following || is_paused))
+        acceleration = fmaxf(acceleration, config.max_speed * (1 / LONGEST_STOP));
+    int8_t direction = (speed ? speed : wanted) > 0 ? 1 : -1;
+    int32_t room = along(next_stop(direction) - position, direction);
+    if (room <= 0)
+        return 0;
+    float most_squared = 2 * acceleration * room;
+    if (alongf(wanted, direction) > 0 && wanted * wanted > most_squared)
+        wanted = alongf(sqrtf(most_squared), direction);
+    if (wanted == speed)
+        return speed;
+    float change = wanted - speed, most_change = acceleration * ticks * (1.0f / TICKS_PER_SECOND);
+    return fabsf(change) <= most_change ? wanted : speed + copysignf(most_change, change);
+}
+
+void axis_run(uint8_t ticks)
+{
+    latch_kill();
+    if (cell_fault())
+        axis_trip(cell_fault());
+    watch_encoder();
+    enabled_in_ms = count_down(enabled_in_ms, ticks);
+    if (is_following && !is_paused)
+        follower_pass_time(ticks);
+
+    int32_t position = drive_committed_position();
+    bool has_arrived = speed && position == ordered_stop;
+    float wanted = plan(position), before = speed;
+    if (!wanted && !speed)
+        return;
+    if (has_arrived)
+        speed = 0;
+    speed = wanted || speed ? next_speed(wanted, position, ticks) : 0;
+    int32_t stop = next_stop(speed > 0 ? 1 : -1);
+    if (speed != before || stop != ordered_stop)
+        drive_run(speed, ordered_stop = stop);
+}

@@ -1,0 +1,28 @@
+#include "config.h"
+
+#include "axis.h"
+#include "cell.h"
+#include "drive.h"
+#include "encoder.h"
+#include "hx711.h"
+#include "load.h"
+#include "pins.h"
+#include "switches.h"
+
+struct configure config;
+volatile bool is_configured;
+
+void config_adopt(const struct configure *wanted)
+{
+    is_configured = false; /* keeps the tick off pins that are changing */
+    pins_release();
+    config = *wanted;
+    drive_start();
+    hx711_start();
+    switches_start();
+    encoder_start();
+    cell_start();
+    load_start();
+    axis_start();
+    is_configured = true;
+}

@@ -1,0 +1,61 @@
+#include "encoder.h"
+
+#include <avr/interrupt.h>
+#include <util/atomic.h>
+
+#include "config.h"
+#include "pins.h"
+
+static struct pin a_pin = {.input = &PIND}, b_pin = {.input = &PIND};
+static uint8_t last_quarter;
+static volatile int32_t edges;
+
+/* Which quarter of a line the encoder is in. */
+__attribute__((always_inline)) static inline uint8_t quarter(void)
+{
+    uint8_t found = pin_is_on(&b_pin) ? 3 : 0;
+    return pin_is_on(&a_pin) ? found ^ 1 : found;
+}
+
+void encoder_start(void)
+{
+    bool is_fitted = config.counts_per_encoder_count != 0;
+    struct pin a = pin_input(is_fitted ? config.pins[PIN_ENCODER_A] : NO_PIN);
+    struct pin b = pin_input(is_fitted ? config.pins[PIN_ENCODER_B] : NO_PIN);
+    ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
+        a_pin = a;
+        b_pin = b;
+        last_quarter = quarter();
+    }
+    pin_watch(&a_pin, true);
+    pin_watch(&b_pin, true);
+}
+
+int32_t encoder_count(void)
+{
+    int32_t count;
+    ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
+        count = edges;
+    }
+    return count;
+}
+
+void encoder_set(int32_t count)
+{
+    ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
+        edges = count;
+    }
+}
+
+/* Budget: 8 µs, every 100 µs at most. The HX711's data line comes here too, only to wake the main loop. */
+ISR(PCINT0_vect)
+{
+    uint8_t now = quarter(), turn = (now - last_quarter) & 3;
+    last_quarter = now;
+    if (turn == 1)
+        edges++;
+    else if (turn == 3)
+        edges--;
+}
+ISR(PCINT1_vect, ISR_ALIASOF(PCINT0_vect));
+ISR(PCINT2_vect, ISR_ALIASOF(PCINT0_vect));

@@ -1,0 +1,216 @@
+#include "follower.h"
+
+#include "clock.h"
+#include "config.h"
+#include "deflection.h"
+#include "load.h"
+#include "numbers.h"
+
+#define BANDWIDTH 0.1f /* rad per sample: a gain margin of four, with the load's lag */
+#define INTEGRAL_SHARE 0.2f
+#define NOISE_SHARE 0.05f /* of the speed limit, which the cell's noise may stir up */
+#define WAVE_LOOKAHEAD_MS 20
+#define SECONDS_PER_TICK (1.0f / TICKS_PER_SECOND)
+#define HALF_TURN 3.14159265f
+
+static struct segment segment;
+static int8_t direction;
+static int32_t start, target, stop_at;
+static enum end end_at_stop; /* END_NONE if there is no position to stop at */
+static uint32_t elapsed_ms, started_ms;
+static float speed_limit, integral, feedback;
+static uint8_t blind_samples;
+static bool is_speed_limited;
+static struct {
+    bool is_known;
+    int32_t load, position;
+} best;
+
+static bool is_ramp(void) { return segment.shape == SHAPE_RAMP; }
+
+static void set_fixed_stop(void)
+{
+    stop_at = segment.position;
+    end_at_stop = segment.until & UNTIL_POSITION ? END_POSITION : END_NONE;
+}
+
+static int32_t controlled(int32_t position, int32_t at_load, int32_t extension)
+{
+    return segment.control == CONTROL_POSITION ? position : segment.control == CONTROL_LOAD ? at_load : extension;
+}
+
+static int32_t extension_at(int32_t position, int32_t at_load) { return to_counts(position - deflection_at(at_load)); }
+
+void follower_resume(int32_t position, int32_t present_load)
+{
+    if (is_ramp() || !elapsed_ms) {
+        start = controlled(position, present_load, extension_at(position, present_load));
+        started_ms = elapsed_ms;
+    }
+    integral = feedback = 0;
+    blind_samples = LAG; /* the readings still show what came before */
+    best.is_known = false;
+    set_fixed_stop();
+}
+
+void follower_begin(const struct segment *next, int32_t position, int32_t start_load)
+{
+    segment = *next;
+    direction = segment.rate > 0 ? 1 : -1;
+    target = controlled(segment.position, segment.load, segment.extension);
+    speed_limit = segment.speed_limit ? fminf(segment.speed_limit, config.max_speed) : config.max_speed;
+    elapsed_ms = 0;
+    is_speed_limited = false;
+    follower_resume(position, start_load);
+}
+
+void follower_pass_time(uint8_t ticks)
+{
+    elapsed_ms = elapsed_ms < UINT32_MAX - ticks ? elapsed_ms + ticks : UINT32_MAX;
+}
+
+/* The reference less `actual`. Whole counts are subtracted first, as a float holds only 24 bits of them. */
+static float shortfall(float at_ms, int32_t actual)
+{
+    if (is_ramp())
+        return (start - actual) + segment.rate * SECONDS_PER_TICK * (at_ms - started_ms);
+    if (segment.shape == SHAPE_HOLD || at_ms >= segment.duration_ms)
+        return target - actual;
+    return (start - actual) + (target - start) * 0.5f * (1 - cosf(HALF_TURN * at_ms / segment.duration_ms));
+}
+
+static float reference_rate(void)
+{
+    if (is_ramp())
+        return segment.rate;
+    if (segment.shape == SHAPE_HOLD || elapsed_ms >= segment.duration_ms)
+        return 0;
+    float pace = HALF_TURN / segment.duration_ms;
+    return (target - start) * (0.5f * TICKS_PER_SECOND) * pace * sinf(pace * elapsed_ms);
+}
+
+static float gain(void) { return segment.control == CONTROL_LOAD ? load.stiffness : 1; }
+
+float follower_speed(int32_t position)
+{
+    float wanted;
+    if (segment.control != CONTROL_POSITION)
+        wanted = reference_rate() / gain() + feedback;
+    else if (segment.shape == SHAPE_WAVE)
+        wanted = shortfall((float)elapsed_ms + WAVE_LOOKAHEAD_MS, position) * (TICKS_PER_SECOND / WAVE_LOOKAHEAD_MS);
+    else
+        wanted = reference_rate();
+    is_speed_limited = false;
+    if (fabsf(wanted) <= speed_limit)
+        return wanted;
+    is_speed_limited = fabsf(wanted) > speed_limit * 1.001f;
+    return isnan(wanted) ? 0 : copysignf(speed_limit, wanted);
+}
+
+bool follower_is_speed_limited(void) { return is_speed_limited; }
+
+bool follower_stops_at(int8_t way, int32_t *position)
+{
+    *position = stop_at;
+    return end_at_stop && way == direction;
+}
+
+enum end follower_check_position_and_time(int32_t position)
+{
+    if (end_at_stop && along(position - stop_at, direction) >= 0)
+        return end_at_stop;
+    if (!(segment.until & UNTIL_TIME) || elapsed_ms < segment.duration_ms)
+        return END_NONE;
+    bool is_position_wave = segment.shape == SHAPE_WAVE && segment.control == CONTROL_POSITION;
+    return is_position_wave && position != target ? END_NONE : END_TIME;
+}
+
+/* Stop where `to_go` will be used up, if that is within `reach` and comes before any other stop. */
+static void foresee(enum end end, float to_go, float gain_within_reach, float reach, int32_t position)
+{
+    int32_t stop = position;
+    if (alongf(to_go, direction) > 0) {
+        if (!(alongf(to_go, direction) <= gain_within_reach))
+            return;
+        stop = load.lagged_position + to_counts(to_go / gain_within_reach * reach);
+    } else if (along(position - load.lagged_position, direction) < 0) {
+        return; /* just after a turn, the reading is from before it */
+    }
+    if (stop > -FARTHEST && stop < FARTHEST && (!end_at_stop || along(stop - stop_at, direction) < 0)) {
+        stop_at = stop;
+        end_at_stop = end;
+    }
+}
+
+/* Turn a load or extension that is about to be reached into a position, which the drive can hit exactly. */
+static void foresee_end(int32_t position, float speed, float period)
+{
+    /* As far as the drive can be by the next reading, with room to brake. */
+    float reach = magnitude(position - load.lagged_position) + fabsf(speed) * 1.5f * period
+                  + speed * speed / (2 * config.acceleration) + 1;
+    float more_load = fmaxf(load_tangent(direction), 0) * reach;
+    set_fixed_stop();
+    if (segment.until & UNTIL_LOAD)
+        foresee(END_LOAD, segment.load - load.value, more_load, reach, position);
+    if (segment.until & UNTIL_EXTENSION) {
+        float flex = deflection_at(load.value);
+        float more_flex = fabsf(deflection_at(load.value + alongf(more_load, direction)) - flex);
+        foresee(END_EXTENSION, segment.extension - load.lagged_position + flex, reach - more_flex, reach, position);
+    }
+}
+
+/* Short of its load, the specimen has taken half its elastic stretch again for no gain. */
+static bool is_giving_way(float error)
+{
+    float reference = load.value + error, size = magnitude(load.value), noise = 4 * config.load_noise;
+    int8_t sense = reference > 0 ? 1 : -1;
+    if (alongf(error, sense) < fmaxf(0.01f * fabsf(reference), noise)) {
+        best.is_known = false;
+        return false;
+    }
+    if (!best.is_known || along(load.value - best.load, sense) > fmaxf(0.01f * size, noise)) {
+        best.is_known = true;
+        best.load = load.value;
+        best.position = load.lagged_position;
+    }
+    float allowed = fmaxf(0.5f * size, 50 * config.load_noise) / load.stiffest;
+    bool is_loaded = along(load.value, sense) > noise; /* crossing the backlash is no yield */
+    return is_loaded && along(load.lagged_position - best.position, sense) > allowed;
+}
+
+static enum end close_the_loop(float period)
+{
+    float measured_at_ms = fmaxf(started_ms, elapsed_ms - LAG * TICKS_PER_SECOND * period);
+    float bandwidth = BANDWIDTH / period, error;
+    if (segment.control == CONTROL_LOAD) {
+        error = shortfall(measured_at_ms, load.value);
+        bandwidth = fminf(bandwidth, NOISE_SHARE * speed_limit * gain() / config.load_noise);
+    } else {
+        error = shortfall(measured_at_ms, load.lagged_position) + deflection_at(load.value);
+    }
+    float proportional = bandwidth * error / gain();
+    if (!is_speed_limited || integral * error < 0)
+        integral += INTEGRAL_SHARE * bandwidth * period * proportional;
+    feedback = proportional + integral;
+    return segment.control == CONTROL_LOAD && is_giving_way(error) ? END_YIELD : END_NONE;
+}
+
+enum end follower_on_sample(int32_t position, float speed, float period)
+{
+    bool is_closed_loop = segment.control != CONTROL_POSITION;
+    if ((is_closed_loop || segment.until & UNTIL_BREAK) && load_is_broken(segment.break_floor))
+        return END_BREAK;
+    if (segment.until & (UNTIL_LOAD | UNTIL_EXTENSION))
+        foresee_end(position, speed, period);
+    if (blind_samples)
+        blind_samples--;
+    else if (is_closed_loop)
+        return close_the_loop(period);
+    return END_NONE;
+}
+
+bool follower_aimed_at_load(enum end end, int32_t *aimed_at)
+{
+    *aimed_at = segment.load;
+    return end == END_LOAD || (segment.control == CONTROL_LOAD && !is_ramp());
+}

@@ -1,0 +1,112 @@
+#include "host.h"
+
+#include <stddef.h>
+
+#include "axis.h"
+#include "commands.h"
+#include "config.h"
+#include "drive.h"
+#include "framing.h"
+#include "numbers.h"
+#include "serial.h"
+#include "switches.h"
+
+#define REPORT_BIT 0x80
+
+static struct identity identity = {CODE_IDENTITY, PROTOCOL_VERSION, 0, 1, 0, PLATFORM_HARDWARE, DRIVE_KINDS};
+static struct deframer deframer;
+static struct status reported;
+static uint8_t last_number;
+static enum reply last_reply;
+static bool is_greeted, owes_identity, owes_status;
+static uint16_t silent_in_ms, next_sequence;
+
+void host_start(enum platform platform)
+{
+    identity.platform = platform;
+    owes_identity = owes_status = true;
+}
+
+static void greet(uint8_t number)
+{
+    if (axis_has_work())
+        axis_stop(); /* what the last host asked for is not this one's */
+    axis_resume();
+    is_greeted = owes_identity = true;
+    last_number = number;
+    last_reply = REPLY_OK;
+}
+
+static void take(const struct command *command, uint8_t size)
+{
+    if (size < offsetof(struct command, protocol) || command->code & REPORT_BIT)
+        return; /* a line that echoes must not pass for a host */
+    enum reply refusal = command_check(command, size);
+    if (!refusal && command->code == CODE_HELLO) {
+        greet(command->number);
+    } else if (is_greeted && (refusal || command->code != CODE_HEARTBEAT) && command->number != last_number) {
+        last_number = command->number;
+        last_reply = refusal ? refusal : command_obey(command);
+    }
+    silent_in_ms = config.heartbeat_ms - config.heartbeat_ms / 10; /* so that the drive is at rest in time */
+    owes_status = true;
+}
+
+void host_listen(uint8_t ticks)
+{
+    silent_in_ms = count_down(silent_in_ms, ticks);
+    for (uint8_t waiting = serial_available(); waiting; waiting--) {
+        uint8_t size = deframe(&deframer, serial_read());
+        if (size)
+            take((const struct command *)deframer.payload, size);
+    }
+    if (!silent_in_ms && axis_has_work())
+        axis_trip(FAULT_HOST_SILENT);
+}
+
+static uint8_t flags(void) { return axis_flags() | (is_greeted ? FLAG_GREETED : 0); }
+
+/* Other reports wait for the line, and leave room for a sample, which cannot. */
+static bool send_if_room(const void *report, uint8_t size)
+{
+    if (serial_room() < LONGEST_FRAME(size) + LONGEST_FRAME(sizeof(struct sample)))
+        return false;
+    send_frame(report, size);
+    return true;
+}
+
+static bool is_news(const struct status *status)
+{
+    return status->state != reported.state || status->fault != reported.fault
+           || status->switches != reported.switches || status->queue_free != reported.queue_free
+           || status->end != reported.end || status->segment != reported.segment;
+}
+
+void host_report(void)
+{
+    if (owes_identity && !send_if_room(&identity, sizeof identity))
+        return;
+    owes_identity = false;
+    struct status status;
+    axis_describe(&status);
+    status.switches = switches_pressed();
+    if (!owes_status && !is_news(&status))
+        return;
+    status.code = CODE_STATUS;
+    status.command = last_number;
+    status.reply = last_reply;
+    status.flags = flags();
+    status.position = drive_position();
+    owes_status = !send_if_room(&status, sizeof status);
+    reported = status;
+}
+
+void host_send_sample(uint32_t time_us, int32_t position, int32_t encoder, int32_t raw, bool is_valid)
+{
+    struct sample sample = {
+        CODE_SAMPLE, next_sequence++, time_us, position, encoder, raw, axis_segment_id(),
+        flags() | (is_valid ? FLAG_LOAD_VALID : 0),
+    };
+    if (serial_room() >= LONGEST_FRAME(sizeof sample)) /* else the host counts the gap */
+        send_frame(&sample, sizeof sample);
+}

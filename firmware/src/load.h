@@ -1,0 +1,34 @@
+/* What the board makes of its load readings: a clean value, its trend, the stiffness, a break. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* The HX711's filter delays the load by two conversions, and the median of three by one more. */
+#define LAG 3
+
+/* Loads are in counts, with tension positive. Only load.c writes here. */
+extern struct load {
+    bool is_ready;
+    int32_t value;           /* from the tare */
+    int32_t on_cell;         /* from the cell's own zero: no tare can move the overload limit */
+    int32_t lagged_position; /* where the drive was when the load was `value` */
+    float stiffness, stiffest;
+} load;
+
+void load_start(void);
+
+/* A new zero, for a new specimen: what was learnt of the last one is forgotten. */
+void load_tare(int32_t raw);
+
+void load_add(int32_t raw, int32_t position);
+void load_shift_positions(int32_t by);
+
+/* The most that the cell will carry, either way, up to the next reading if the trend holds. */
+int32_t load_on_cell_soon(void);
+
+/* The slope just now if the drive has been going that way, else the last one learnt. */
+float load_tangent(int8_t direction);
+
+/* The load is gone, although the drive is as far out as it was at the peak. */
+bool load_is_broken(int32_t floor);

@@ -1,0 +1,32 @@
+#include "sampler.h"
+
+#include "axis.h"
+#include "cell.h"
+#include "clock.h"
+#include "config.h"
+#include "drive.h"
+#include "encoder.h"
+#include "host.h"
+#include "hx711.h"
+
+bool sampler_is_due(void) { return is_configured && hx711_is_ready() && cell_may_be_read(); }
+
+void sampler_run(uint8_t ticks)
+{
+    bool is_due = sampler_is_due();
+    if (!is_due && !cell_is_overdue(ticks))
+        return;
+    uint32_t time_us = clock_us();
+    int32_t position = drive_position(), encoder = encoder_count(), raw = 0;
+    enum verdict verdict = READING_BAD;
+    if (is_due) {
+        if (hx711_read(&raw))
+            verdict = cell_judge(raw, time_us);
+        else
+            cell_note_stuck_line();
+    }
+    if (verdict == READING_GOOD)
+        axis_on_load(raw, position);
+    if (verdict != READING_SETTLING)
+        host_send_sample(time_us, position, encoder, raw, verdict == READING_GOOD);
+}
