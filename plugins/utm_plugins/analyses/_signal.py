@@ -1,0 +1,93 @@
+"""Noise, spikes, smoothing and straight lines, for any channel of any test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter, uniform_filter1d
+
+Column = NDArray[np.float64]
+
+FILTER_SAMPLES = 4  # the load cell's converter averages this many, so their noise is not independent
+_SPIKE_OVER_NOISE = 8
+_SPIKE_OVER_STEP = 4
+_SMALLEST_SPIKE = 0.003  # of the channel's range
+_WIDEST_SPIKE = 2  # samples
+_SIGMA_PER_MEDIAN_DEVIATION = 1.4826
+
+
+def noise(values: Column) -> float:
+    """The standard deviation of the noise, from second differences, which a ramp does not enter."""
+    lag = FILTER_SAMPLES if len(values) > 200 else 1
+    bends = values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag]
+    bends = bends[np.isfinite(bends)]
+    return float(_SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(bends)) / np.sqrt(6)) if len(bends) > 10 else 0.0
+
+
+def find_spikes(values: Column) -> NDArray[np.bool_]:
+    """Samples that leap away from the signal and come straight back.
+
+    The leap is judged against the steps before it, so the peak before a brittle break is no spike.
+    """
+    spikes = np.zeros(len(values), bool)
+    if len(values) < 10:
+        return spikes
+    steps = np.abs(np.diff(values))
+    usual_step = median_filter(steps, size=5, origin=2, mode="mirror")
+    usual_step[:4] = np.median(steps[:7])
+    spread = np.ptp(median_filter(values, size=5, mode="mirror"))
+    floor = max(_SPIKE_OVER_NOISE * noise(values), _SMALLEST_SPIKE * spread)
+    limit = np.maximum(_SPIKE_OVER_STEP * usual_step, floor)
+    for width in range(1, _WIDEST_SPIKE + 1):
+        count = len(values) - width - 1
+        before, after = values[:count], values[width + 1 :]
+        first, last = values[1 : count + 1], values[width:-1]
+        above = np.minimum(first, last) - np.maximum(before, after)
+        below = np.minimum(before, after) - np.maximum(first, last)
+        starts = np.flatnonzero(np.maximum(above, below) > limit[:count]) + 1
+        spikes[starts] = spikes[starts + width - 1] = True
+    # An end has one neighbour. A fall to nothing there is a break, or the start of loading.
+    for end, neighbour in ((0, 1), (-1, -2)):
+        leap = abs(values[end]) - abs(values[neighbour])
+        spikes[end] = leap > max(limit[end], 0.05 * spread)
+    return spikes
+
+
+def spike_warnings(count: int, channel: str) -> list[str]:
+    """What to tell the user of the spikes that were left out."""
+    samples = "1 sample was" if count == 1 else f"{count} samples were"
+    return [f"The {channel} has spikes: {samples} left out. Check the sensor's wiring."] if count else []
+
+
+def smooth(values: Column, window: int) -> Column:
+    """A centred moving average over an odd window, which follows a straight line out to both ends."""
+    if window < 3:
+        return values
+    smoothed: Column = uniform_filter1d(values, window)
+    steps, half = np.arange(window, dtype=float), window // 2
+    smoothed[:half] = np.polyval(np.polyfit(steps, values[:window], 1), steps[:half])
+    smoothed[-half:] = np.polyval(np.polyfit(steps, values[-window:], 1), steps[-half:])
+    return smoothed
+
+
+@dataclass(frozen=True)
+class Line:
+    """A rising least-squares line."""
+
+    slope: float
+    origin: float  # where it crosses zero
+    slope_error: float  # one standard error, as a share of the slope
+    points: int
+
+
+def fit_line(x: Column, y: Column) -> Line | None:
+    """None unless there are three points and they rise."""
+    if len(x) < 3 or not np.ptp(x):
+        return None
+    dx, dy = x - x.mean(), y - y.mean()
+    spread = float(np.sum(dx * dx))
+    slope = float(np.sum(dx * dy)) / spread
+    if slope <= 0:
+        return None
+    error = np.sqrt(np.sum((dy - slope * dx) ** 2) / (len(x) - 2) / spread)
+    return Line(slope, float(x.mean() - y.mean() / slope), float(error / slope), len(x))

@@ -1,0 +1,168 @@
+"""The elastic line, which gives the modulus, the origin of strain and the proof strength."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._signal import FILTER_SAMPLES, Line, fit_line
+from ._pull import Pull
+from ._rules import ISO527_MODULUS_STRAINS, METAL_MODULUS_SHARES, PROOF_OFFSET
+
+# Shares of the largest load within the initial strain.
+_SEARCHED_SHARES = (0.02, 0.6)
+_WINDOW_WIDTHS = (0.06, 0.1, 0.2, 0.4)
+_SHORTEST_LEG = 0.08
+_INITIAL_STRAIN = 0.1
+_ERRORS_OF_MARGIN = 8  # so that a narrow window does not win by its noise
+_FEW_POINTS = 10
+_UNCERTAIN_ABOVE = 0.01  # relative standard error of the slope; ISO 6892-1 annex G
+_CURVED_ABOVE = 0.1  # difference between the slopes of the window's halves
+_RUBBER_TOE_STRAIN = 0.3
+
+
+@dataclass(frozen=True)
+class Elastic:
+    """The line through one window of the pull."""
+
+    line: Line
+    window: slice
+    method: str
+
+
+def fit_elastic(pull: Pull, rule: str) -> Elastic | None:
+    """The elastic line by a standard's rule; None if too few samples lie in its window."""
+    steepest = _steepest(pull)
+    if steepest is None or rule == "steepest":
+        return steepest
+    return _between_strains(pull, steepest) if rule == "strain" else _between_stresses(pull, steepest)
+
+
+def proof_load(pull: Pull, elastic: Elastic) -> float | None:
+    """Where the curve meets the elastic line moved along by the offset; None if it never does."""
+    start, line = elastic.window.stop - 1, elastic.line
+    load = pull.smooth_load[start:]
+    excess = pull.strain[start:] - line.origin - load / line.slope - PROOF_OFFSET
+    crossed = int(np.argmax(excess >= 0))
+    if not crossed:
+        return None
+    return float(np.interp(0, excess[crossed - 1 : crossed + 1], load[crossed - 1 : crossed + 1]))
+
+
+def fit_doubts(pull: Pull, elastic: Elastic) -> list[str]:
+    """Reasons to distrust the slope."""
+    line, window = elastic.line, elastic.window
+    doubts = []
+    if line.points < _FEW_POINTS:
+        doubts.append(f"It rests on only {line.points} points; pull more slowly or sample faster.")
+    if line.slope_error > _UNCERTAIN_ABOVE:
+        doubts.append(f"Scatter makes the slope uncertain by {100 * line.slope_error:.1f} %.")
+    middle = (window.start + window.stop) // 2
+    lower, upper = _line(pull, slice(window.start, middle)), _line(pull, slice(middle, window.stop))
+    if lower and upper:
+        bend = abs(upper.slope - lower.slope) / line.slope
+        if bend > max(_CURVED_ABOVE, 4 * (lower.slope_error + upper.slope_error)):
+            doubts.append(f"The slope changes by {100 * bend:.0f} % within the window, so it depends on the window.")
+    if pull.leg[window.start] != pull.leg[window.stop - 1]:
+        doubts.append("The loading was interrupted within the window.")
+    return doubts
+
+
+def rubber_origin(pull: Pull) -> float | None:
+    """The strain at zero load. Rubber has no straight part, so a parabola is followed back instead."""
+    count = max(int(np.sum(pull.strain < pull.strain[0] + _RUBBER_TOE_STRAIN)), 3)
+    window = slice(0, min(count, pull.strained))
+    line = _line(pull, window)
+    if line is None:
+        return None
+    if len(np.unique(pull.strain[window])) < _FEW_POINTS:
+        return line.origin
+    roots = np.polynomial.Polynomial.fit(pull.strain[window], pull.load[window], 2).roots()
+    return float(min(roots[np.isreal(roots)].real, key=lambda root: abs(root - line.origin), default=line.origin))
+
+
+def _line(pull: Pull, window: slice) -> Line | None:
+    return fit_line(pull.strain[window], pull.load[window])
+
+
+def _legs(pull: Pull, window: slice) -> list[slice]:
+    edges = window.start + 1 + np.flatnonzero(np.diff(pull.leg[window]))
+    return list(map(slice, [window.start, *edges], [*edges, window.stop]))
+
+
+def _rise(pull: Pull, window: slice) -> float:
+    return float(pull.smooth_load[window.stop - 1] - pull.smooth_load[window.start])
+
+
+def _settled(leg: slice) -> slice:
+    """Without the samples in which the filtered force still lags a change of speed."""
+    is_long = leg.stop - leg.start > 10 * FILTER_SAMPLES
+    return slice(leg.start + FILTER_SAMPLES, leg.stop) if is_long else leg
+
+
+def _single_loading(pull: Pull, window: slice) -> slice:
+    """The part of a window that one leg covers, unless every leg covers little of it."""
+    if window.stop - window.start < 2 or len(legs := _legs(pull, window)) == 1:
+        return window
+    longest = max(legs, key=lambda leg: _rise(pull, leg))
+    return _settled(longest) if _rise(pull, longest) > 0.25 * _rise(pull, window) else window
+
+
+def _steepest(pull: Pull) -> Elastic | None:
+    if pull.strained < 3:
+        return None
+    load, strain = pull.smooth_load[: pull.strained], pull.strain[: pull.strained]
+    # Counted from a load that no toe reaches, or slack under a drifting zero would use it up.
+    seated = strain[np.argmax(load >= 0.1 * load.max())]
+    initial = max(int(np.sum(np.maximum.accumulate(strain) <= seated + _INITIAL_STRAIN)), 3)
+    top = load[:initial].max()
+    whole = slice(0, int(load[:initial].argmax()) + 1)
+    # The first real loading: a later one, faster or after creep, is stiffer in a plastic.
+    legs = [leg for leg in _legs(pull, whole) if leg.stop - leg.start >= _FEW_POINTS]
+    leg = _settled(next((leg for leg in legs if _rise(pull, leg) >= _SHORTEST_LEG * top), whole))
+    reached = np.maximum.accumulate(load[leg])
+    lowest = max(_SEARCHED_SHARES[0] * top, reached[0])
+    highest = min(max(_SEARCHED_SHARES[1] * top, lowest + 0.2 * top), reached[-1])
+    if top <= 0 or highest <= lowest:
+        return None
+    bounds = [(lowest, highest)] + [
+        (low, low + width * top)
+        for width in _WINDOW_WIDTHS
+        for low in np.arange(lowest, highest - width * top, width * top / 4)
+    ]
+    fits = []
+    for low, high in bounds:
+        window = slice(*(leg.start + np.searchsorted(reached, [low, high])))
+        if (line := _line(pull, window)) and (line.points >= _FEW_POINTS or not fits):
+            span = f"{100 * low / load.max():.0f}-{100 * high / load.max():.0f} % of the largest force"
+            fits.append(Elastic(line, window, f"least squares, steepest initial part, {span}"))
+    return max(fits, key=lambda fit: fit.line.slope * (1 - _ERRORS_OF_MARGIN * fit.line.slope_error), default=None)
+
+
+def _between_strains(pull: Pull, steepest: Elastic) -> Elastic | None:
+    reached = np.maximum.accumulate(pull.strain[: pull.strained]) - steepest.line.origin
+    low, high = ISO527_MODULUS_STRAINS
+    window = _single_loading(pull, slice(*np.searchsorted(reached, [low, high])))
+    line = _line(pull, window)
+    if line is None or reached[-1] < high:
+        return None
+    first, last = 100 * reached[[window.start, window.stop - 1]]
+    return Elastic(line, window, f"least squares, {first:.2f}-{last:.2f} % strain")
+
+
+def _between_stresses(pull: Pull, steepest: Elastic) -> Elastic | None:
+    reached = np.maximum.accumulate(pull.smooth_load[: pull.strained])
+    low, high = METAL_MODULUS_SHARES
+    elastic, proof = steepest, None
+    for _ in range(10):  # the window and the proof strength depend on each other, and settle in a few rounds
+        proof = proof_load(pull, elastic) if elastic is not steepest else None
+        reference, name = (proof, "Rp0.2") if proof else (reached[-1], "the largest force")
+        full = slice(*np.searchsorted(reached, [low * reference, high * reference]))
+        window = _single_loading(pull, full)
+        if (line := _line(pull, window)) is None:
+            return None
+        part = "" if window == full else "one loading within "
+        fitted = Elastic(line, window, f"least squares, {part}{100 * low:g}-{100 * high:g} % of {name}")
+        if fitted == elastic:
+            break
+        elastic = fitted
+    return elastic
