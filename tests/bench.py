@@ -1,17 +1,25 @@
 """A host that speaks bytes to a simulated board in lock-step, so that every time is the board's."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
+from conftest import leave_out
 
 from utm_ophyd import Specimen
+from utm_ophyd._firmware import firmware_symbols
 from utm_ophyd._profile_files import load_profile, validate_profile
 from utm_ophyd.link import _messages as m
 from utm_ophyd.link._configuration import configuration, frame_points
 from utm_ophyd.link._framing import Deframer, frame
 from utm_ophyd.link._messages import Control, Reply, Shape, State, Until
+from utm_ophyd.sim._emulated.chip import CLOCK_HZ, RAM_END, RAM_START, UNTOUCHED
 from utm_ophyd.sim._materials import MATERIALS
 from utm_ophyd.sim._simulation import Simulation
 
 STRIP = Specimen.strip(10, 3, grip_distance=100)
+CYCLES_PER_US = CLOCK_HZ // 1_000_000
+OPTIBOOT = Path("/usr/share/arduino/hardware/arduino/avr/bootloaders/optiboot/optiboot_atmega328.hex")
 
 
 def profile_with(**changes):
@@ -20,6 +28,44 @@ def profile_with(**changes):
     for key, value in changes.items():
         table[key] = {**table[key], **value} if isinstance(value, dict) else value
     return validate_profile(table, "test")
+
+
+def require_tools(*tools):
+    if missing := [tool for tool in tools if not shutil.which(tool)]:
+        leave_out(f"{' and '.join(missing)} missing")
+
+
+def require_emulator():
+    """Only a missing tool leaves a test out: sources that do not compile fail it."""
+    require_tools("avr-gcc", "gcc")
+    if not any(Path(prefix, "include/simavr/sim_avr.h").exists() for prefix in ("/usr", "/usr/local")):
+        leave_out("libsimavr-dev missing")
+
+
+def install_optiboot(chip):
+    """From the next reset on, the emulated chip starts as an Uno does."""
+    if not OPTIBOOT.exists():
+        leave_out("arduino-core-avr missing")
+    # Debian's image is 20 bytes too long for its place at the top of the flash, and its version stamp falls
+    # on its code. Its jumps are relative, so it goes in lower, without the stamp.
+    chip.boot_address = 0x7C00
+    for line in OPTIBOOT.read_text().split():
+        size, high, low, kind, *data, _ = bytes.fromhex(line[1:])
+        if kind == 0 and (address := high << 8 | low) != 0x7FFE:
+            chip.flash[address - 0x7E00 + chip.boot_address :][:size] = bytes(data)
+
+
+def hang(chip, *, has_interrupts=True):
+    """Send the main loop into a jump to itself, placed in unused flash."""
+    chip.flash[0x7B00:0x7B04] = bytes.fromhex("f894 ffcf")  # cli; rjmp .-2
+    chip.await_sleep()
+    chip.jump(0x7B02 if has_interrupts else 0x7B00)
+
+
+def ram_in_use(chip):
+    """Bytes of variables, and the most that the stack has held."""
+    variables_end = firmware_symbols()["_end"]
+    return variables_end - RAM_START, len(bytes(chip.ram[variables_end:RAM_END]).lstrip(bytes([UNTOUCHED])))
 
 
 class Bench:
@@ -107,7 +153,57 @@ class Bench:
         self.start(*arguments, **keywords)
         return self.finish()
 
+    def cruise(self, rate=100, **ends):
+        """Start a long ramp, and return when it is up to speed."""
+        self.start(rate=rate, **(ends or {"seconds": 600}))
+        self.run(0.15)
+        assert self.rig.is_driven
+        return self
+
+    def await_fault(self, within=5, tick=0.0125):
+        assert self.run(within, until=lambda: self.status.fault, tick=tick), "no fault"
+        return m.Fault(self.status.fault)
+
+    def stepping_lasts(self, seconds, tick=0.0001):
+        """For how long steps still come, of the next so many seconds."""
+        began = self.rig.time
+        self.run(seconds, tick=tick)
+        return max(0.0, self.rig.last_step_at - began)
+
+    def stays_still(self, seconds=0.3):
+        before = self.rig.last_step_at
+        self.run(seconds)
+        return self.rig.last_step_at == before
+
+    def hold_buttons(self, buttons, seconds):
+        """Press them, let go, and return how far the crosshead went."""
+        before, self.rig.buttons = self.rig.position, int(buttons)
+        self.run(seconds)
+        self.rig.buttons = 0
+        self.run(0.15)
+        return self.rig.position - before
+
+    def put_switch(self, ahead):
+        """Take out the specimen, and leave a limit switch that far away: above if positive."""
+        self.rig.mount(None, self.profile.travel.stroke - ahead if ahead > 0 else -ahead)
+
     def history(self, since=0.0):
         """True time, position and load."""
         table = np.array(self.truth)
         return table[table[:, 0] >= since].T
+
+
+def busiest_bench(new_bench):
+    """Firmware that is still at its hardest work: top step and encoder rates, closed loops, commands, a button."""
+    profile = profile_with(drive={"pulses_per_turn": 2820}, encoder={"counts_per_turn": 23_990}, frame={"slack": 0.1})
+    bench = new_bench("hdpe", STRIP, profile=profile).connect()
+    bench.sim.board.chip.clear_meters()
+    bench.start(Control.EXTENSION, rate=100, load=300, extension=5, breaks=True)
+    for load in (20, 300):
+        bench.start(Control.LOAD, Shape.WAVE, load=load, seconds=0.6, chained=True)
+    bench.start(rate=100, seconds=5, chained=True)
+    for _ in range(60):
+        bench.rig.buttons ^= int(m.Switch.JOG_FAST)
+        bench.ask(m.Resume())
+        bench.run(0.04)
+    return bench

@@ -17,7 +17,7 @@ from ._errors import RefusedError, choose
 BOARDS = {"uno": 115_200, "nano": 115_200, "nano-old": 57_600}
 WARNINGS = ("-std=gnu11", "-Wall", "-Wextra", "-Wshadow", "-Werror")
 
-_AVR_OPTIONS = ("-mmcu=atmega328p", "-DF_CPU=16000000UL", "-Os", "-fshort-enums", "-mrelax")
+_AVR_OPTIONS = ("-mmcu=atmega328p", "-DF_CPU=16000000UL", "-Os", "-fshort-enums", "-mrelax", "-flto")
 _AVR_REMEDY = (
     "Install it with `sudo apt install gcc-avr avr-libc` (macOS: Homebrew's avr-gcc; "
     "Windows: Microchip's AVR toolchain, on the PATH)."
@@ -74,7 +74,8 @@ def firmware_symbols() -> dict[str, int]:
     command = [_find("avr-nm", _AVR_REMEDY), str(build_firmware() / "firmware.elf")]
     listing = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     rows = (row for row in map(str.split, listing.splitlines()) if len(row) == 3)
-    return {name: int(address, 16) & 0xFFFF for address, _, name in rows}
+    # The linker adds a suffix to some names, and an offset to all addresses.
+    return {name.partition(".")[0]: int(address, 16) & 0xFFFF for address, _, name in rows}
 
 
 def save_firmware(path: Path) -> None:

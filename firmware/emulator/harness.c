@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include <avr_eeprom.h>
+#include <avr_extint.h>
 
 #define GPIOR2_ADDRESS 0x4B
 #define EECR_ADDRESS 0x3F
@@ -58,6 +59,9 @@ static void arm_deadline(struct harness *harness)
 static void after_reset(avr_io_t *io)
 {
     struct harness *harness = (struct harness *)io;
+    /* Or simavr polls D2 and D3 on every cycle that they are low, though their interrupts are off. */
+    avr_extint_set_strict_lvl_trig(harness->avr, 0, false);
+    avr_extint_set_strict_lvl_trig(harness->avr, 1, false);
     wires_after_reset(harness);
     line_after_reset(harness);
     arm_deadline(harness);
@@ -110,8 +114,12 @@ struct harness *harness_open(const uint8_t *pins)
     }
     wires_attach(harness);
     line_attach(harness);
-    harness->io = (avr_io_t){.kind = "harness", .reset = after_reset};
-    avr_register_io(avr, &harness->io);
+    /* Last in the chain, so that no peripheral's reset undoes ours. */
+    harness->io = (avr_io_t){.avr = avr, .kind = "harness", .reset = after_reset};
+    avr_io_t *last = avr->io_port;
+    while (last->next)
+        last = last->next;
+    last->next = &harness->io;
     after_reset(&harness->io);
     return harness;
 }

@@ -40,11 +40,14 @@ void line_attach(struct harness *harness)
     while (io->irq_ioctl_get != AVR_IOCTL_UART_GETIRQ('0'))
         io = io->next;
     harness->uart = (avr_uart_t *)io;
-    harness->uart->flags = 0; /* no real sleeping, and no echo on the console */
     avr_irq_register_notify(io->irq + UART_IRQ_OUTPUT, on_byte, harness);
 }
 
-void line_after_reset(struct harness *harness) { start_delivery(harness); }
+void line_after_reset(struct harness *harness)
+{
+    harness->uart->flags = 0; /* no real sleeping, and no echo on the console */
+    start_delivery(harness);
+}
 
 /* Returns how many of the bytes there was room for. */
 uint32_t harness_write(struct harness *harness, const uint8_t *bytes, uint32_t size)

@@ -33,8 +33,7 @@ static bool was_overloaded, has_aimed_at_load;
 
 void axis_start(void)
 {
-    float ratio = config.counts_per_encoder_count;
-    encoder_set(ratio ? to_counts(drive_position() / ratio) : 0);
+    encoder_set_position(drive_position());
     enabled_in_ms = config.enable_delay_ms;
     is_paused = is_jog_armed = was_overloaded = has_aimed_at_load = false;
     load_at_rest = segment_id = 0;
@@ -149,7 +148,7 @@ static void set_position(int32_t position)
 void axis_zero_position(void)
 {
     set_position(0);
-    encoder_set(0);
+    encoder_set_position(0);
     is_position_lost = false;
 }
 
@@ -170,7 +169,8 @@ static void begin_next(int32_t position)
     first_queued = (uint8_t)(first_queued + 1) % QUEUE_SIZE;
     queued--;
     /* The readings lag, so just after a segment that aimed at a load, that load is the better guess. */
-    follower_begin(segment, position, segment->chained && has_aimed_at_load ? load_aimed_at : load.value);
+    bool is_load_known = segment->chained && has_aimed_at_load;
+    follower_begin(segment, position, is_load_known ? load_aimed_at : load_present(position));
     is_following = true;
     segment_id = segment->id;
     last_end = END_NONE;
@@ -196,10 +196,8 @@ void axis_on_load(int32_t raw, int32_t position)
 
 static void watch_encoder(void)
 {
-    if (!config.counts_per_encoder_count)
-        return;
-    int32_t measured = to_counts(encoder_count() * config.counts_per_encoder_count);
-    if (magnitude(drive_position() - measured) > config.following_error) {
+    int32_t measured;
+    if (encoder_position(&measured) && magnitude(drive_position() - measured) > config.following_error) {
         axis_trip(FAULT_STALL);
         is_position_lost = true;
         set_position(measured);

@@ -1,5 +1,7 @@
 #include "config.h"
 
+#include <stdatomic.h>
+
 #include "axis.h"
 #include "cell.h"
 #include "drive.h"
@@ -15,6 +17,7 @@ volatile bool is_configured;
 void config_adopt(const struct configure *wanted)
 {
     is_configured = false; /* keeps the tick off pins that are changing */
+    atomic_signal_fence(memory_order_seq_cst);
     pins_release();
     config = *wanted;
     drive_start();
@@ -24,5 +27,6 @@ void config_adopt(const struct configure *wanted)
     cell_start();
     load_start();
     axis_start();
+    atomic_signal_fence(memory_order_seq_cst);
     is_configured = true;
 }

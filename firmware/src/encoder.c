@@ -4,11 +4,16 @@
 #include <util/atomic.h>
 
 #include "config.h"
+#include "numbers.h"
 #include "pins.h"
 
 static struct pin a_pin = {.input = &PIND}, b_pin = {.input = &PIND};
 static uint8_t last_quarter;
 static volatile int32_t edges;
+static bool is_fitted;
+static struct {
+    int32_t count, position;
+} converted;
 
 /* Which quarter of a line the encoder is in. */
 __attribute__((always_inline)) static inline uint8_t quarter(void)
@@ -19,7 +24,7 @@ __attribute__((always_inline)) static inline uint8_t quarter(void)
 
 void encoder_start(void)
 {
-    bool is_fitted = config.counts_per_encoder_count != 0;
+    is_fitted = config.counts_per_encoder_count != 0;
     struct pin a = pin_input(is_fitted ? config.pins[PIN_ENCODER_A] : NO_PIN);
     struct pin b = pin_input(is_fitted ? config.pins[PIN_ENCODER_B] : NO_PIN);
     ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
@@ -40,8 +45,21 @@ int32_t encoder_count(void)
     return count;
 }
 
-void encoder_set(int32_t count)
+bool encoder_position(int32_t *position)
 {
+    int32_t count = encoder_count();
+    if (count != converted.count) { /* most ticks are spared the arithmetic */
+        converted.count = count;
+        converted.position = to_counts(count * config.counts_per_encoder_count);
+    }
+    *position = converted.position;
+    return is_fitted;
+}
+
+void encoder_set_position(int32_t position)
+{
+    int32_t count = is_fitted ? to_counts(position / config.counts_per_encoder_count) : 0;
+    converted.count = converted.position = 0;
     ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
         edges = count;
     }

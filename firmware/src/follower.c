@@ -8,7 +8,9 @@
 
 #define BANDWIDTH 0.1f /* rad per sample: a gain margin of four, with the load's lag */
 #define INTEGRAL_SHARE 0.2f
+#define NEAR_SHARE 0.02f /* of a held load */
 #define NOISE_SHARE 0.05f /* of the speed limit, which the cell's noise may stir up */
+#define LIGHT_LOAD 50 /* times the noise */
 #define WAVE_LOOKAHEAD_MS 20
 #define SECONDS_PER_TICK (1.0f / TICKS_PER_SECOND)
 #define HALF_TURN 3.14159265f
@@ -18,9 +20,9 @@ static int8_t direction;
 static int32_t start, target, stop_at;
 static enum end end_at_stop; /* END_NONE if there is no position to stop at */
 static uint32_t elapsed_ms, started_ms;
-static float speed_limit, integral, feedback;
-static uint8_t blind_samples;
-static bool is_speed_limited;
+static float speed_limit, gain, integral, feedback;
+static uint8_t blind_samples, touching_samples;
+static bool is_speed_limited, is_in_slack;
 static struct {
     bool is_known;
     int32_t load, position;
@@ -41,6 +43,9 @@ static int32_t controlled(int32_t position, int32_t at_load, int32_t extension)
 
 static int32_t extension_at(int32_t position, int32_t at_load) { return to_counts(position - deflection_at(at_load)); }
 
+/* How much of what is controlled one count of travel gives. */
+static float present_gain(void) { return segment.control == CONTROL_LOAD ? load.stiffness : load_extension_share(); }
+
 void follower_resume(int32_t position, int32_t present_load)
 {
     if (is_ramp() || !elapsed_ms) {
@@ -48,8 +53,10 @@ void follower_resume(int32_t position, int32_t present_load)
         started_ms = elapsed_ms;
     }
     integral = feedback = 0;
+    gain = present_gain();
     blind_samples = LAG; /* the readings still show what came before */
-    best.is_known = false;
+    touching_samples = 0;
+    best.is_known = is_in_slack = false;
     set_fixed_stop();
 }
 
@@ -70,7 +77,7 @@ void follower_pass_time(uint8_t ticks)
 }
 
 /* The reference less `actual`. Whole counts are subtracted first, as a float holds only 24 bits of them. */
-static float shortfall(float at_ms, int32_t actual)
+static float shortfall(uint32_t at_ms, int32_t actual)
 {
     if (is_ramp())
         return (start - actual) + segment.rate * SECONDS_PER_TICK * (at_ms - started_ms);
@@ -89,15 +96,13 @@ static float reference_rate(void)
     return (target - start) * (0.5f * TICKS_PER_SECOND) * pace * sinf(pace * elapsed_ms);
 }
 
-static float gain(void) { return segment.control == CONTROL_LOAD ? load.stiffness : 1; }
-
 float follower_speed(int32_t position)
 {
     float wanted;
     if (segment.control != CONTROL_POSITION)
-        wanted = reference_rate() / gain() + feedback;
+        wanted = reference_rate() / gain + feedback;
     else if (segment.shape == SHAPE_WAVE)
-        wanted = shortfall((float)elapsed_ms + WAVE_LOOKAHEAD_MS, position) * (TICKS_PER_SECOND / WAVE_LOOKAHEAD_MS);
+        wanted = shortfall(elapsed_ms + WAVE_LOOKAHEAD_MS, position) * (TICKS_PER_SECOND / WAVE_LOOKAHEAD_MS);
     else
         wanted = reference_rate();
     is_speed_limited = false;
@@ -164,7 +169,10 @@ static bool is_giving_way(float error)
 {
     float reference = load.value + error, size = magnitude(load.value), noise = 4 * config.load_noise;
     int8_t sense = reference > 0 ? 1 : -1;
-    if (alongf(error, sense) < fmaxf(0.01f * fabsf(reference), noise)) {
+    float light = LIGHT_LOAD * config.load_noise;
+    /* Crossing the slack is no yield, nor is meeting a soft specimen whose stiffness is not yet known. */
+    bool is_loaded = along(load.value, sense) > (load.is_stiffness_measured ? noise : light);
+    if (!is_loaded || alongf(error, sense) < fmaxf(0.01f * fabsf(reference), noise)) {
         best.is_known = false;
         return false;
     }
@@ -173,25 +181,57 @@ static bool is_giving_way(float error)
         best.load = load.value;
         best.position = load.lagged_position;
     }
-    float allowed = fmaxf(0.5f * size, 50 * config.load_noise) / load.stiffest;
-    bool is_loaded = along(load.value, sense) > noise; /* crossing the backlash is no yield */
-    return is_loaded && along(load.lagged_position - best.position, sense) > allowed;
+    float allowed = fmaxf(0.5f * magnitude(best.load), light) / load.stiffest;
+    return along(load.lagged_position - best.position, sense) > allowed;
+}
+
+/* Find the error to correct, and return the part of it that is worth integrating. */
+static float load_errors(uint32_t measured_ms, float *error)
+{
+    float noise = 4 * config.load_noise;
+    bool was_in_slack = is_in_slack;
+    is_in_slack = magnitude(load.value) < noise;
+    if (is_ramp() && was_in_slack && !is_in_slack)
+        touching_samples = LAG + 2;
+    if (touching_samples) {
+        /* The time lost is not made up: the ramp begins anew, once the readings show the contact. */
+        touching_samples--;
+        integral = 0;
+        start = load.value;
+        started_ms = measured_ms;
+    }
+    *error = shortfall(measured_ms, load.value);
+    if (is_in_slack) {
+        /* In the slack no speed helps, and what is gathered there would hit the specimen. */
+        if (segment.until & UNTIL_LOAD)
+            *error = clamp(*error, magnitude(target - load.value));
+        return 0;
+    }
+    if (segment.shape != SHAPE_HOLD)
+        return *error;
+    /* A large error is a slip or a step, and integrating it all would overshoot. */
+    float lasting = clamp(*error, fmaxf(NEAR_SHARE * magnitude(target), noise));
+    if (lasting == *error)
+        load_forget_slope(); /* the travel here is creep, which says nothing of the stiffness */
+    return lasting;
 }
 
 static enum end close_the_loop(float period)
 {
-    float measured_at_ms = fmaxf(started_ms, elapsed_ms - LAG * TICKS_PER_SECOND * period);
-    float bandwidth = BANDWIDTH / period, error;
+    uint16_t lag_ms = LAG * TICKS_PER_SECOND * period + 0.5f;
+    uint32_t measured_ms = elapsed_ms - started_ms > lag_ms ? elapsed_ms - lag_ms : started_ms;
+    float bandwidth = BANDWIDTH / period, error, lasting;
+    gain = present_gain();
     if (segment.control == CONTROL_LOAD) {
-        error = shortfall(measured_at_ms, load.value);
-        bandwidth = fminf(bandwidth, NOISE_SHARE * speed_limit * gain() / config.load_noise);
+        lasting = load_errors(measured_ms, &error);
+        bandwidth = fminf(bandwidth, NOISE_SHARE * speed_limit * gain / config.load_noise);
     } else {
-        error = shortfall(measured_at_ms, load.lagged_position) + deflection_at(load.value);
+        error = lasting = shortfall(measured_ms, load.lagged_position) + deflection_at(load.value);
     }
-    float proportional = bandwidth * error / gain();
+    float speed_per_error = bandwidth / gain;
     if (!is_speed_limited || integral * error < 0)
-        integral += INTEGRAL_SHARE * bandwidth * period * proportional;
-    feedback = proportional + integral;
+        integral += INTEGRAL_SHARE * bandwidth * period * speed_per_error * lasting;
+    feedback = speed_per_error * error + integral;
     return segment.control == CONTROL_LOAD && is_giving_way(error) ? END_YIELD : END_NONE;
 }
 

@@ -7,6 +7,8 @@
 #define TANGENT_SPAN 3
 #define LEAST_TRAVEL 4    /* counts, for a slope worth having */
 #define BROKEN_BELOW 0.1f /* of the peak */
+#define SLOPE_SPAN 1024   /* load counts */
+#define LEAST_SHARE (1.0f / 3)
 #define LENGTH(array) (sizeof(array) / sizeof *(array))
 
 struct load load;
@@ -14,14 +16,15 @@ struct load load;
 /* Newest first. */
 static int32_t readings[3], values[TANGENT_SPAN + 1], positions[LAG + TANGENT_SPAN + 1];
 static int32_t offset;
-static bool is_stiffness_measured;
 static struct point {
     int32_t value, position;
 } anchor, peak;
 
 static int32_t from_zero(int32_t raw) { return along(raw - config.load_zero, config.load_limit > 0 ? 1 : -1); }
 
-static struct point present(void) { return (struct point){load.value, load.lagged_position}; }
+static struct point latest(void) { return (struct point){load.value, load.lagged_position}; }
+
+void load_forget_slope(void) { anchor = latest(); }
 
 void load_start(void)
 {
@@ -35,8 +38,8 @@ void load_tare(int32_t raw)
     offset = from_zero(raw);
     load.value = load.is_ready ? load.on_cell - offset : 0;
     load.stiffness = load.stiffest = config.frame_stiffness;
-    is_stiffness_measured = false;
-    anchor = present();
+    load.is_stiffness_measured = false;
+    load_forget_slope();
     peak = (struct point){0};
 }
 
@@ -65,9 +68,9 @@ static int32_t median(int32_t a, int32_t b, int32_t c)
 
 static void believe(float slope)
 {
-    if (!is_stiffness_measured)
+    if (!load.is_stiffness_measured)
         load.stiffness = load.stiffest = slope;
-    is_stiffness_measured = true;
+    load.is_stiffness_measured = true;
     /* Too stiff a guess only slows the loop; too soft a one shakes it when a yielded specimen unloads. */
     load.stiffness += (slope - load.stiffness) * (slope > load.stiffness ? 0.6f : 0.3f);
     load.stiffest = fmaxf(load.stiffness, 0.995f * load.stiffest);
@@ -78,7 +81,8 @@ static void learn_stiffness(void)
 {
     float size = magnitude(load.value), change = load.value - anchor.value;
     int32_t travel = load.lagged_position - anchor.position;
-    if (size >= 4 * config.load_noise) { /* else in the slack, which says nothing of the specimen */
+    /* A slope that begins or ends in the slack says nothing of the specimen. */
+    if (fminf(size, magnitude(anchor.value)) >= 4 * config.load_noise) {
         if (fabsf(change) < fmaxf(8 * config.load_noise, 0.002f * size))
             return;
         if (magnitude(travel) < LEAST_TRAVEL) {
@@ -88,7 +92,7 @@ static void learn_stiffness(void)
             believe(fminf(change / travel, 2 * config.frame_stiffness));
         }
     }
-    anchor = present();
+    load_forget_slope();
 }
 
 void load_add(int32_t raw, int32_t position)
@@ -100,10 +104,10 @@ void load_add(int32_t raw, int32_t position)
     load.value = load.on_cell - offset;
     load.lagged_position = positions[LAG];
     if (!load.is_ready)
-        anchor = present();
+        load_forget_slope();
     load.is_ready = true;
     if (magnitude(load.value) > magnitude(peak.value))
-        peak = present();
+        peak = latest();
     learn_stiffness();
 }
 
@@ -120,7 +124,22 @@ float load_tangent(int8_t direction)
     bool is_steady = along(oldest[-1] - *oldest, direction) > 0;
     if (is_steady && along(travel, direction) >= LEAST_TRAVEL)
         return (float)(values[0] - values[TANGENT_SPAN]) / travel;
-    return is_stiffness_measured ? load.stiffness : 0;
+    return load.is_stiffness_measured ? load.stiffness : 0;
+}
+
+int32_t load_present(int32_t position)
+{
+    int32_t travel = position - load.lagged_position;
+    return to_counts(load.value + fmaxf(load_tangent(travel > 0 ? 1 : -1), 0) * travel);
+}
+
+float load_extension_share(void)
+{
+    if (!load.is_stiffness_measured)
+        return 1;
+    float size = magnitude(load.value);
+    float compliance = (deflection_at(size + SLOPE_SPAN) - deflection_at(size)) * (1.0f / SLOPE_SPAN);
+    return fmaxf(1 - load.stiffness * compliance, LEAST_SHARE);
 }
 
 bool load_is_broken(int32_t floor)

@@ -9,7 +9,7 @@
 
 /* Loads are in counts, with tension positive. Only load.c writes here. */
 extern struct load {
-    bool is_ready;
+    bool is_ready, is_stiffness_measured;
     int32_t value;           /* from the tare */
     int32_t on_cell;         /* from the cell's own zero: no tare can move the overload limit */
     int32_t lagged_position; /* where the drive was when the load was `value` */
@@ -22,6 +22,10 @@ void load_start(void);
 void load_tare(int32_t raw);
 
 void load_add(int32_t raw, int32_t position);
+
+/* Measure the next slope from here. */
+void load_forget_slope(void);
+
 void load_shift_positions(int32_t by);
 
 /* The most that the cell will carry, either way, up to the next reading if the trend holds. */
@@ -29,6 +33,12 @@ int32_t load_on_cell_soon(void);
 
 /* The slope just now if the drive has been going that way, else the last one learnt. */
 float load_tangent(int8_t direction);
+
+/* The load now, which the readings have yet to show. */
+int32_t load_present(int32_t position);
+
+/* How much of the drive's travel reaches the specimen, erring high, as it may yield at any moment. */
+float load_extension_share(void);
 
 /* The load is gone, although the drive is as far out as it was at the peak. */
 bool load_is_broken(int32_t floor);

@@ -37,7 +37,7 @@ class Rig:
         self._step_size = 1 / profile.steps_per_unit
         self._encoder_scale = profile.encoder_counts_per_unit
         self._steps = 0
-        self._last_step_at, self._step_interval, self._direction = -math.inf, 0.0, 1
+        self.last_step_at, self._step_interval, self._direction = -math.inf, 0.0, 1
         self._tripped_switch = 0
         self._updated_at = self._converted_load = 0.0
         self._means = deque([0.0] * _FILTER_LENGTH, maxlen=_FILTER_LENGTH)
@@ -77,7 +77,7 @@ class Rig:
     @property
     def is_driven(self) -> bool:
         """Steps are reaching the drive."""
-        return self.time - self._last_step_at <= min(max(2 * self._step_interval, 0.005), 0.1)
+        return self.time - self.last_step_at <= min(max(2 * self._step_interval, 0.005), 0.1)
 
     @property
     def next_event(self) -> float:
@@ -95,8 +95,8 @@ class Rig:
         self.time += seconds
         if steps:
             self._first_motion = min(self._first_motion, self.time)
-            self._step_interval = (self.time - self._last_step_at) / abs(steps)
-            self._last_step_at, self._direction = self.time, 1 if steps > 0 else -1
+            self._step_interval = (self.time - self.last_step_at) / abs(steps)
+            self.last_step_at, self._direction = self.time, 1 if steps > 0 else -1
             if not self._is_stalled():
                 self._turn(steps)
         while self._planned and self.time >= self._first_motion + self._planned[0].seconds - 1e-9:
@@ -118,9 +118,7 @@ class Rig:
         load = self.update_load() + self.hung_load
         self._means.append((self._converted_load + load) / 2)
         self._converted_load = load
-        reading = sum(self._means) / _FILTER_LENGTH + self._random.gauss(
-            _CELL_OFFSET * cell.capacity, cell.noise
-        )
+        reading = sum(self._means) / _FILTER_LENGTH + self._random.gauss(_CELL_OFFSET * cell.capacity, cell.noise)
         if self.faults:
             if "cell-unplugged" in self.faults:
                 return None
@@ -129,9 +127,7 @@ class Rig:
             if "cell-spike" in self.faults:
                 self.faults.remove("cell-spike")
                 reading += self._random.choice((-1, 1)) * _SPIKE * cell.capacity
-        return max(
-            -ADC_FULL_SCALE - 1, min(ADC_FULL_SCALE, round(reading * cell.counts_per_unit) + cell.zero_counts)
-        )
+        return max(-ADC_FULL_SCALE - 1, min(ADC_FULL_SCALE, round(reading * cell.counts_per_unit) + cell.zero_counts))
 
     def _turn(self, steps: int) -> None:
         self._steps += steps

@@ -55,7 +55,7 @@ class Axis:
 
     def trip(self, fault: Fault) -> None:
         """The one way that a fault stops the machine. The first reason stays until it is cleared."""
-        if self.speed and fault in (Fault.STALL, Fault.ESTOP):
+        if fault == Fault.STALL or (fault == Fault.ESTOP and self.speed):
             self.is_position_lost = True
         self.speed = self._fraction = 0.0
         self._jog, self._is_jog_armed = 0, False
@@ -97,7 +97,6 @@ class Axis:
             measured = round(encoder * ratio)
             if abs(self.position - measured) > self.config.following_error:
                 self.trip(Fault.STALL)
-                self.is_position_lost = True
                 self.set_position(measured)
 
     def on_load(self, raw: int) -> None:
@@ -108,9 +107,10 @@ class Axis:
             self._load_at_rest = on_cell
             if on_cell >= limit and not self._was_overloaded:
                 self.trip(Fault.OVERLOAD)
-        elif max(on_cell, abs(load.on_cell_soon)) >= limit:
+        elif load.on_cell_soon >= limit:
             # Backing off is allowed, but only while it helps: the cell may be wired backwards.
-            if self.speed * load.on_cell > 0 or on_cell > self._load_at_rest + limit // 100:
+            is_growing = on_cell > self._load_at_rest + limit // 100
+            if self.speed * load.on_cell > 0 or is_growing:
                 self.trip(Fault.OVERLOAD)
         self._was_overloaded = on_cell >= limit
         if self.follower and not self.is_paused:
@@ -118,9 +118,7 @@ class Axis:
 
     def plan(self, now: float) -> float:
         """Move on through the queue, and return the speed that is wanted."""
-        if not self.load.is_ready or now < self._enabled_at:
-            return 0.0
-        if self.is_paused:
+        if not self.load.is_ready or now < self._enabled_at or (self.is_paused and self.has_work):
             return 0.0
         if self.follower:
             self._finish(self.follower.check_position_and_time(self.position))
@@ -148,7 +146,8 @@ class Axis:
             acceleration = max(acceleration, config.max_speed / _LONGEST_STOP)
         direction = 1 if (self.speed or wanted) > 0 else -1
         room = max(0, self.room(direction))
-        wanted = direction * min(direction * wanted, math.sqrt(2 * acceleration * room))
+        room_to_brake = max(room - abs(self.speed) * seconds, min(room, 1))
+        wanted = direction * min(direction * wanted, math.sqrt(2 * acceleration * room_to_brake))
         change = wanted - self.speed
         changing = min(seconds, abs(change) / acceleration)
         reached = wanted if changing < seconds else self.speed + math.copysign(acceleration * seconds, change)
@@ -173,7 +172,7 @@ class Axis:
     def _begin(self, segment: Segment) -> Follower:
         # The readings lag, so just after a segment that aimed at a load, that load is the better guess.
         aimed_at = self._load_aimed_at if segment.chained else None
-        start_load = self.load.value if aimed_at is None else aimed_at
+        start_load = self.load.present(self.position) if aimed_at is None else aimed_at
         self.follower = Follower(segment, self.config, self.load, self.position, start_load)
         self.segment_id, self.end = segment.id, End.NONE
         return self.follower
@@ -183,9 +182,7 @@ class Axis:
             self.abandon(end)
         elif end and self.follower:
             segment = self.follower.segment
-            self._load_aimed_at = (
-                segment.load if end == End.LOAD or self.follower.holds_or_waves_load else None
-            )
+            self._load_aimed_at = segment.load if end == End.LOAD or self.follower.holds_or_waves_load else None
             self.follower, self.end = None, end
 
     def _jog_speed(self) -> float:

@@ -33,7 +33,7 @@ class VirtualBoard:
         self._sequence = 0
         self._encoder_zero = self._rig.encoder
         self._axis: Axis | None = None
-        if self._eeprom:
+        if self._eeprom and self._refusal(self._eeprom) == Reply.OK:
             self._adopt(self._eeprom)
         self._reported: tuple[int, ...] = ()
         self._send(_IDENTITY)
@@ -89,15 +89,23 @@ class VirtualBoard:
         seconds = min(at_most, self._tick_length(axis, wanted), max(axis.cell.silent_at - rig.time, 1e-6))
         rig.advance(seconds, axis.move(wanted, seconds))
         if rig.is_conversion_due and (raw := rig.convert()) is not None:
-            if (is_valid := axis.cell.judge(raw, rig.time)) is not None:
-                if is_valid:
-                    axis.on_load(raw)
-                self._send_sample(axis, raw, is_valid)
+            self._on_conversion(axis, raw)
         elif rig.time >= axis.cell.silent_at:
             axis.cell.fall_silent(rig.time)
             self._send_sample(axis, 0, False)
+        if axis.cell.fault:
+            axis.trip(axis.cell.fault)
         if self._reported != self._news():
             self._send_status()
+
+    def _on_conversion(self, axis: Axis, raw: int) -> None:
+        if self._rig.is_data_line_low:
+            axis.cell.note_stuck_line(self._rig.time)
+            self._send_sample(axis, 0, False)
+        elif (is_valid := axis.cell.judge(raw, self._rig.time)) is not None:
+            if is_valid:
+                axis.on_load(raw)
+            self._send_sample(axis, raw, is_valid)
 
     def _tick_length(self, axis: Axis, wanted: float) -> float:
         """Long while nothing is about to change, which is what makes the simulation fast."""
@@ -116,8 +124,10 @@ class VirtualBoard:
         return self._rig.encoder - self._encoder_zero if self._has_encoder else 0
 
     def _greet(self, number: int) -> None:
-        if self._axis and self._axis.has_work:
-            self._axis.stop()  # what the last host asked for is not this one's
+        if self._axis:
+            if self._axis.has_work:
+                self._axis.stop()  # what the last host asked for is not this one's
+            self._axis.resume()
         self._is_greeted, self._heard_at = True, self._rig.time
         self._command, self._reply = number, Reply.OK
         self._send(_IDENTITY)
@@ -156,11 +166,15 @@ class VirtualBoard:
                     return Reply.INVALID
         return Reply.OK
 
-    def _configure(self, config: m.Configure) -> Reply:
+    @staticmethod
+    def _refusal(config: m.Configure) -> Reply:
         if config.drive != m.DriveKind.STEPPER:
             return Reply.UNSUPPORTED
-        if not is_sound_configuration(config):
-            return Reply.INVALID
+        return Reply.OK if is_sound_configuration(config) else Reply.INVALID
+
+    def _configure(self, config: m.Configure) -> Reply:
+        if refusal := self._refusal(config):
+            return refusal
         if self._axis and self._axis.state != State.IDLE:
             return Reply.BUSY
         if self._axis is None or m.encode_command(config, 0) != m.encode_command(self._axis.config, 0):
@@ -172,9 +186,7 @@ class VirtualBoard:
         before, self._eeprom = self._axis, config
         self._axis = axis = Axis(config, self._rig.time, before.position if before else 0)
         self._has_encoder = config.counts_per_encoder_count != 0
-        self._wired_switches = sum(
-            1 << bit for bit, pin in enumerate(config.pins[-len(m.Switch) :]) if pin != m.NO_PIN
-        )
+        self._wired_switches = sum(1 << bit for bit, pin in enumerate(config.pins[-len(m.Switch) :]) if pin != m.NO_PIN)
         counts = round(axis.position / config.counts_per_encoder_count) if self._has_encoder else 0
         self._encoder_zero = self._rig.encoder - counts
         if before:
@@ -215,17 +227,13 @@ class VirtualBoard:
         position = self._axis.position if self._axis else 0
         flags = self._flags()
         self._send(
-            m.Status(
-                self._command, self._reply, state, fault, flags, switches, queue_free, end, segment, position
-            )
+            m.Status(self._command, self._reply, state, fault, flags, switches, queue_free, end, segment, position)
         )
 
     def _send_sample(self, axis: Axis, raw: int, is_valid: bool) -> None:
         time_us = round((self._rig.time - self._booted_at) * 1e6) & 0xFFFFFFFF
         flags = self._flags() | Flag.LOAD_VALID * is_valid
-        self._send(
-            m.Sample(self._sequence, time_us, axis.position, self._encoder, raw, axis.segment_id, flags)
-        )
+        self._send(m.Sample(self._sequence, time_us, axis.position, self._encoder, raw, axis.segment_id, flags))
         self._sequence = (self._sequence + 1) & 0xFFFF
         self.samples_sent += 1
 

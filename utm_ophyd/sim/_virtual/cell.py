@@ -23,26 +23,34 @@ class Cell:
     def judge(self, raw: int, now: float) -> bool | None:
         """Whether a reading is a load; None while the converter settles."""
         interval, self._last_time = now - self._last_time, now
-        if self.fault == Fault.CELL_SILENT and not self._to_settle:
-            self._to_settle = _SETTLING
         if self._to_settle:
             self._to_settle -= 1
-            self.period = min(interval, SLOWEST_PERIOD)
-            self.silent_at = now + _SILENT_AFTER * (SLOWEST_PERIOD if self._to_settle else self.period)
-            if not self._to_settle:
-                self.fault = Fault.NONE
+            self.period = SLOWEST_PERIOD if self._to_settle else min(interval, SLOWEST_PERIOD)
+            self.silent_at = now + _SILENT_AFTER * self.period
             return None
         self.period += (min(interval, SLOWEST_PERIOD) - self.period) / 8
         self.silent_at = now + _SILENT_AFTER * self.period
         self._repeats = self._repeats + 1 if raw == self._last_raw else 1
         self._last_raw = raw
-        self._bad = self._bad + 1 if raw in _SATURATED else 0
-        if self._bad:
-            self.fault = Fault.CELL_SATURATED if self._bad >= _BAD_IN_A_ROW else self.fault
-        else:
-            self.fault = Fault.CELL_STUCK if self._repeats >= _SAME_IN_A_ROW else Fault.NONE
-        return not self._bad and not self.fault
+        if raw in _SATURATED:
+            self._note_bad(Fault.CELL_SATURATED)
+            return False
+        self._bad = 0
+        self.fault = Fault.CELL_STUCK if self._repeats >= _SAME_IN_A_ROW else Fault.NONE
+        return not self.fault
+
+    def note_stuck_line(self, now: float) -> None:
+        """The data line stayed low, so what was read is no conversion."""
+        self._note_bad(Fault.CELL_STUCK)
+        if self.fault:
+            self._to_settle = _SETTLING
+        self._last_time, self.silent_at = now, now + _SILENT_AFTER * self.period
 
     def fall_silent(self, now: float) -> None:
-        self.fault = Fault.CELL_SILENT
+        self.fault, self._to_settle = Fault.CELL_SILENT, _SETTLING
         self.silent_at = now + SLOWEST_PERIOD
+
+    def _note_bad(self, fault: Fault) -> None:
+        self._bad += 1
+        if self._bad >= _BAD_IN_A_ROW:
+            self.fault = fault

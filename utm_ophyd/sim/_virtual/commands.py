@@ -2,28 +2,28 @@
 
 import math
 
-from ..._profile import ADC_FULL_SCALE, MAX_STEP_RATE
+from ..._profile import ADC_FULL_SCALE, MAX_ENCODER_RATE, MAX_STEP_RATE
 from ...link._messages import ACTIVE_LOW, NO_PIN, PIN_ORDER, Configure, Control, Segment, Shape, Until
 
 _NEEDED_PINS = ("drive.step", "drive.direction", "load_cell.data", "load_cell.clock")
 _FARTHEST = 2**30  # so that no difference of two positions or loads overflows
+_ROUNDING = 1.001  # is no excess
 
 
 def is_sound_configuration(config: Configure) -> bool:
     pins = {key: pin & ~ACTIVE_LOW for key, pin in zip(PIN_ORDER, config.pins, strict=True) if pin != NO_PIN}
-    has_encoder = config.counts_per_encoder_count != 0
+    ratio = abs(config.counts_per_encoder_count)
+    has_encoder = ratio != 0
+    can_count = ratio <= config.following_error and config.max_speed <= ratio * MAX_ENCODER_RATE * _ROUNDING
     needed = (*_NEEDED_PINS, "encoder.a", "encoder.b") if has_encoder else _NEEDED_PINS
     return (
         all(key in pins for key in needed)
         and all(2 <= pin <= 19 for pin in pins.values())
         and len(set(pins.values())) == len(pins)
         and 0 < config.jog_slow <= config.jog_fast <= config.max_speed <= MAX_STEP_RATE
-        and all(
-            0 < value < math.inf for value in (config.acceleration, config.load_noise, config.frame_stiffness)
-        )
+        and all(0 < value < math.inf for value in (config.acceleration, config.load_noise, config.frame_stiffness))
         and -_FARTHEST < config.travel_min < config.travel_max < _FARTHEST
-        and math.isfinite(config.counts_per_encoder_count)
-        and (config.following_error > 0 or not has_encoder)
+        and (can_count or not has_encoder)
         and 0 < abs(config.load_limit) <= ADC_FULL_SCALE - abs(config.load_zero)
         and 100 <= config.heartbeat_ms <= 10_000
     )
@@ -39,7 +39,7 @@ def is_sound_segment(segment: Segment, config: Configure) -> bool:
     if (segment.control != Control.POSITION or segment.until & Until.BREAK) and segment.break_floor <= 0:
         return False
     if segment.shape == Shape.RAMP:
-        is_within_reach = abs(segment.rate) <= config.max_speed * 1.001  # rounding is no excess
+        is_within_reach = abs(segment.rate) <= config.max_speed * _ROUNDING
         return segment.rate != 0 and (segment.control == Control.LOAD or is_within_reach)
     if segment.until & (Until.POSITION | Until.LOAD | Until.EXTENSION):
         return False

@@ -7,15 +7,15 @@ from .load import LAG, Load
 
 _BANDWIDTH = 0.1  # rad per sample: a gain margin of four, with the load's lag
 _INTEGRAL_SHARE = 0.2
+_NEAR_SHARE = 0.02  # of a held load
 _NOISE_SHARE = 0.05  # of the speed limit, which the cell's noise may stir up
+_LIGHT_LOAD = 50  # times the noise
 _WAVE_LOOKAHEAD = 0.02  # s
 _UNTIL_POSITION, _UNTIL_LOAD, _UNTIL_EXTENSION, _UNTIL_TIME, _UNTIL_BREAK = map(int, Until)
 
 
 class Follower:
-    def __init__(
-        self, segment: Segment, config: Configure, load: Load, position: int, start_load: int
-    ) -> None:
+    def __init__(self, segment: Segment, config: Configure, load: Load, position: int, start_load: int) -> None:
         self.segment = segment
         self._config, self._load = config, load
         self._limit = min(segment.speed_limit or config.max_speed, config.max_speed)
@@ -36,7 +36,9 @@ class Follower:
             self._start = (position, load, position - self._load.deflection(load))[self.segment.control]
             self._started_at = self.elapsed
         self._integral = self._feedback = 0.0
+        self._gain = self._present_gain()
         self._blind_samples = LAG  # the readings still show what came before
+        self._is_in_slack, self._touching_samples = False, 0
         self._best: tuple[int, int] | None = None
         self._stop_at = self._fixed_stop()
 
@@ -52,13 +54,13 @@ class Follower:
     def speed(self, position: int) -> float:
         segment = self.segment
         if segment.control != Control.POSITION:
-            wanted = self._reference_rate() / self._gain() + self._feedback
+            wanted = self._reference_rate() / self._gain + self._feedback
         elif segment.shape == Shape.WAVE:
             wanted = (self._reference(self.elapsed + _WAVE_LOOKAHEAD) - position) / _WAVE_LOOKAHEAD
         else:
             wanted = segment.rate if self._is_ramp else 0.0
         self.is_speed_limited = abs(wanted) > self._limit * 1.001
-        return max(-self._limit, min(self._limit, wanted))
+        return _clamp(wanted, self._limit)
 
     def check_position_and_time(self, position: int) -> End:
         if self._stop_at and (position - self._stop_at[0]) * self._direction >= 0:
@@ -92,7 +94,7 @@ class Follower:
         # As far as the drive can be by the next reading, with room to brake.
         reach = abs(position - load.lagged_position) + abs(speed) * 1.5 * period
         reach += speed**2 / (2 * self._config.acceleration) + 1
-        ends = []
+        ends: list[tuple[float, float, End]] = []
         if segment.until & _UNTIL_LOAD:
             ends.append((segment.load - load.value, tangent * reach, End.LOAD))
         if segment.until & _UNTIL_EXTENSION:
@@ -111,18 +113,16 @@ class Follower:
             if stop is not None and (not self._stop_at or (stop - self._stop_at[0]) * direction < 0):
                 self._stop_at = stop, end
 
-    def _gain(self) -> float:
-        return self._load.stiffness if self.segment.control == Control.LOAD else 1.0
+    def _present_gain(self) -> float:
+        """How much of what is controlled one count of travel gives."""
+        return self._load.stiffness if self.segment.control == Control.LOAD else self._load.extension_share()
 
     def _reference(self, elapsed: float) -> float:
         if self._is_ramp:
             return self._start + self.segment.rate * (elapsed - self._started_at)
         if self.segment.shape == Shape.HOLD or elapsed >= self._duration:
             return self._target
-        return (
-            self._start
-            + (self._target - self._start) * (1 - math.cos(math.pi * elapsed / self._duration)) / 2
-        )
+        return self._start + (self._target - self._start) * (1 - math.cos(math.pi * elapsed / self._duration)) / 2
 
     def _reference_rate(self) -> float:
         if self.segment.shape != Shape.WAVE:
@@ -131,32 +131,62 @@ class Follower:
         return (self._target - self._start) / 2 * pace * math.sin(pace * min(self.elapsed, self._duration))
 
     def _close_the_loop(self, period: float) -> End:
-        load, gain = self._load, self._gain()
-        reference = self._reference(max(self._started_at, self.elapsed - LAG * period))
+        load = self._load
+        gain = self._gain = self._present_gain()
+        measured_at = max(self._started_at, self.elapsed - LAG * period)
         bandwidth = _BANDWIDTH / period
-        if self.segment.control == Control.LOAD:
-            error = reference - load.value
+        is_load = self.segment.control == Control.LOAD
+        if is_load:
+            error, lasting = self._load_errors(measured_at)
             bandwidth = min(bandwidth, _NOISE_SHARE * self._limit * gain / self._config.load_noise)
         else:
-            error = reference - (load.lagged_position - load.deflection(load.value))
-        proportional = bandwidth * error / gain
+            extension = load.lagged_position - load.deflection(load.value)
+            error = lasting = self._reference(measured_at) - extension
         if not self.is_speed_limited or self._integral * error < 0:
-            self._integral += _INTEGRAL_SHARE * bandwidth * period * proportional
-        self._feedback = proportional + self._integral
-        has_yielded = self.segment.control == Control.LOAD and self._is_giving_way(reference, error)
-        return End.YIELD if has_yielded else End.NONE
+            self._integral += _INTEGRAL_SHARE * bandwidth * period * bandwidth * lasting / gain
+        self._feedback = bandwidth * error / gain + self._integral
+        return End.YIELD if is_load and self._is_giving_way(error) else End.NONE
 
-    def _is_giving_way(self, reference: float, error: float) -> bool:
+    def _load_errors(self, measured_at: float) -> tuple[float, float]:
+        """The error to correct, and the part of it that is worth integrating."""
+        load, noise = self._load, 4 * self._config.load_noise
+        was_in_slack, self._is_in_slack = self._is_in_slack, abs(load.value) < noise
+        if self._is_ramp and was_in_slack and not self._is_in_slack:
+            self._touching_samples = LAG + 2
+        if self._touching_samples:
+            # The time lost is not made up: the ramp begins anew, once the readings show the contact.
+            self._touching_samples -= 1
+            self._start, self._started_at, self._integral = load.value, measured_at, 0.0
+        error = self._reference(measured_at) - load.value
+        if self._is_in_slack:
+            # In the slack no speed helps, and what is gathered there would hit the specimen.
+            if self.segment.until & _UNTIL_LOAD:
+                error = _clamp(error, abs(self._target - load.value))
+            return error, 0.0
+        if self.segment.shape != Shape.HOLD:
+            return error, error
+        # A large error is a slip or a step, and integrating it all would overshoot.
+        lasting = _clamp(error, max(_NEAR_SHARE * abs(self._target), noise))
+        if lasting == error:
+            load.forget_slope()  # the travel here is creep, which says nothing of the stiffness
+        return error, lasting
+
+    def _is_giving_way(self, error: float) -> bool:
         """Short of its load, the specimen has taken half its elastic stretch again for no gain."""
-        load, noise = self._load, self._config.load_noise
+        load, noise = self._load, 4 * self._config.load_noise
+        reference = load.value + error
         sense = 1 if reference > 0 else -1
-        if error * sense < max(0.01 * abs(reference), 4 * noise):
+        light = _LIGHT_LOAD * self._config.load_noise
+        # Crossing the slack is no yield, nor is meeting a soft specimen whose stiffness is not yet known.
+        is_loaded = load.value * sense > (noise if load.is_stiffness_measured else light)
+        if not is_loaded or error * sense < max(0.01 * abs(reference), noise):
             self._best = None
             return False
-        if self._best is None or (load.value - self._best[0]) * sense > max(
-            0.01 * abs(load.value), 4 * noise
-        ):
+        if self._best is None or (load.value - self._best[0]) * sense > max(0.01 * abs(load.value), noise):
             self._best = load.value, load.lagged_position
-        allowed = max(0.5 * abs(load.value), 50 * noise) / load.stiffest
-        is_loaded = load.value * sense > 4 * noise  # crossing the backlash is no yield
-        return is_loaded and (load.lagged_position - self._best[1]) * sense > allowed
+        allowed = max(0.5 * abs(self._best[0]), light) / load.stiffest
+        return (load.lagged_position - self._best[1]) * sense > allowed
+
+
+def _clamp(value: float, bound: float) -> float:
+    return max(-bound, min(bound, value))

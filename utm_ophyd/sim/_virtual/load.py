@@ -9,6 +9,8 @@ LAG = 3
 _TANGENT_SPAN = 3
 _LEAST_TRAVEL = 4  # counts, for a slope worth having
 _BROKEN_BELOW = 0.1  # of the peak
+_SLOPE_SPAN = 1024  # load counts
+_LEAST_SHARE = 1 / 3
 
 
 class Load:
@@ -24,6 +26,7 @@ class Load:
         self.is_ready = False
         self.value = 0
         self.lagged_position = 0  # where the drive was when the load was `value`
+        self._anchor = 0, 0
         self.tare(config.load_zero)
 
     def tare(self, raw: int) -> None:
@@ -32,8 +35,8 @@ class Load:
         if self._values:
             self.value = self._values[-1] - self._offset
         self.stiffness = self.stiffest = self._config.frame_stiffness
-        self._is_stiffness_measured = False
-        self._anchor = self.value, self.lagged_position
+        self.is_stiffness_measured = False
+        self.forget_slope()
         self._peak = self._peak_position = 0
 
     def shift_positions(self, by: int) -> None:
@@ -59,6 +62,10 @@ class Load:
             self._peak, self._peak_position = self.value, self.lagged_position
         self._learn_stiffness()
 
+    def forget_slope(self) -> None:
+        """Measure the next slope from here."""
+        self._anchor = self.value, self.lagged_position
+
     @property
     def on_cell(self) -> int:
         """The load from the cell's own zero: no tare can move the overload limit."""
@@ -66,8 +73,9 @@ class Load:
 
     @property
     def on_cell_soon(self) -> int:
-        """What the cell will carry at the next reading, if the trend holds."""
-        return self._values[-1] + (LAG + 1) * (self._values[-1] - self._values[-2])
+        """The most that the cell will carry, either way, up to the next reading if the trend holds."""
+        now, before = self._values[-1], self._values[-2]
+        return abs(now) + (LAG + 1) * max(0, before - now if now < 0 else now - before)
 
     def tangent(self, direction: int) -> float:
         """The slope just now if the drive has been going that way, else the last one learnt."""
@@ -75,7 +83,20 @@ class Load:
         is_steady = (self._positions[1] - self._positions[0]) * direction > 0
         if is_steady and travel * direction >= _LEAST_TRAVEL:
             return (self._values[-1] - self._values[0]) / travel
-        return self.stiffness if self._is_stiffness_measured else 0.0
+        return self.stiffness if self.is_stiffness_measured else 0.0
+
+    def present(self, position: int) -> int:
+        """The load now, which the readings have yet to show."""
+        travel = position - self.lagged_position
+        return self.value + round(max(self.tangent(1 if travel > 0 else -1), 0.0) * travel)
+
+    def extension_share(self) -> float:
+        """How much of the drive's travel reaches the specimen, erring high, as it may yield at any moment."""
+        if not self.is_stiffness_measured:
+            return 1.0
+        size = abs(self.value)
+        compliance = (self.deflection(size + _SLOPE_SPAN) - self.deflection(size)) / _SLOPE_SPAN
+        return max(1 - self.stiffness * compliance, _LEAST_SHARE)
 
     def is_broken(self, floor: int) -> bool:
         """The load is gone, although the drive is as far out as it was at the peak."""
@@ -88,7 +109,8 @@ class Load:
 
     def set_frame_point(self, point: FramePoint) -> bool:
         before = self._frame[: point.number]
-        if len(before) < point.number or point.load <= (before[-1].load if before else 0):
+        last = before[-1] if before else FramePoint(0, 0, 0)
+        if len(before) < point.number or point.load <= last.load or point.deflection < last.deflection:
             return False
         self._frame = [*before, point]
         return True
@@ -106,19 +128,20 @@ class Load:
     def _learn_stiffness(self) -> None:
         noise = self._config.load_noise
         change, travel = self.value - self._anchor[0], self.lagged_position - self._anchor[1]
-        if abs(self.value) >= 4 * noise:  # else in the slack, which says nothing of the specimen
+        # A slope that begins or ends in the slack says nothing of the specimen.
+        if min(abs(self.value), abs(self._anchor[0])) >= 4 * noise:
             if abs(change) < max(8 * noise, 0.002 * abs(self.value)):
                 return
             if abs(travel) < _LEAST_TRAVEL and abs(change) < 2 * _LEAST_TRAVEL * self._config.frame_stiffness:
                 return
             if abs(travel) >= _LEAST_TRAVEL and change * travel > 0:
                 self._believe(min(change / travel, 2 * self._config.frame_stiffness))
-        self._anchor = self.value, self.lagged_position
+        self.forget_slope()
 
     def _believe(self, slope: float) -> None:
-        if not self._is_stiffness_measured:
+        if not self.is_stiffness_measured:
             self.stiffness = self.stiffest = slope
-            self._is_stiffness_measured = True
+            self.is_stiffness_measured = True
         # Too stiff a guess only slows the loop; too soft a one shakes it when a yielded specimen unloads.
         self.stiffness += (slope - self.stiffness) * (0.6 if slope > self.stiffness else 0.3)
         self.stiffest = max(self.stiffness, 0.995 * self.stiffest)
