@@ -1,4 +1,7 @@
 import os
+import shutil
+import threading
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -27,3 +30,38 @@ def lab_data():
     if not folder.is_dir():
         leave_out("the public test data is missing; set UTM_TEST_DATA")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _keep_out_of_the_users_catalog(tmp_path_factory):
+    os.environ["UTM_CATALOG"] = str(tmp_path_factory.mktemp("default-catalog"))
+
+
+@pytest.fixture(scope="session")
+def catalog(tmp_path_factory):
+    """Shared by the tests that only add runs, since opening one takes seconds."""
+    from utm_ophyd import open_catalog
+
+    with open_catalog(tmp_path_factory.mktemp("catalog")) as opened:
+        yield opened
+
+
+@pytest.fixture
+def new_lab(catalog):
+    """Opens simulated labs, closes them, and fails a test that leaves one of their threads running."""
+    from utm_ophyd import open_lab
+
+    with ExitStack() as labs:
+
+        def new_lab(sim="pla", machine="plastics-10kn", **options):
+            return labs.enter_context(open_lab(machine, sim=sim, **{"catalog": catalog, **options}))
+
+        yield new_lab
+    assert not {"utm-link", "utm-signals", "bluesky-run-engine"} & {thread.name for thread in threading.enumerate()}
+
+
+@pytest.fixture(params=[False, True], ids=["virtual", "emulated"])
+def firmware(request):
+    if request.param and not shutil.which("avr-gcc"):
+        leave_out("the emulated firmware needs gcc-avr, avr-libc and libsimavr-dev")
+    return request.param

@@ -21,7 +21,7 @@ def operator_for(rig: Rig | None) -> Callable[[Msg], Awaitable[str]]:
             rig.hung_load = message.kwargs["load"]
             return ""
         if rig and task == "read":
-            return repr(rig.load)
+            return repr(rig.load + rig.hung_load)
         if "ipykernel" in sys.modules or (sys.stdin and sys.stdin.isatty()):
             return await _ask(prompt)
         if rig:

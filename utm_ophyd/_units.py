@@ -48,7 +48,7 @@ def conversion_factor(source: str, target: str) -> float:
     for spelling in (_UNIT_WORD.sub(lab_word, _with_powers(source)), _with_powers(source)):
         try:
             given = _registry().Quantity(1.0, spelling)
-        except (pint.PintError, ValueError, TypeError):
+        except (pint.PintError, ValueError, TypeError, KeyError):  # the last for a power of zero
             continue
         # Root units keep an angle apart from a ratio, which pint's dimensions do not.
         if given.to_root_units().units == wanted.to_root_units().units:

@@ -1,5 +1,6 @@
 """Calibrating the load cell, against weights or a reference cell."""
 
+import math
 from collections.abc import Generator, Sequence
 from statistics import fmean
 from typing import Any
@@ -136,7 +137,9 @@ def _ask_load(machine: Machine, prompt: str, sign_of: float) -> Generator[Msg, A
 
 def _confirmed(machine: Machine, point: Point, so_far: Sequence[Point]) -> Generator[Msg, Any, Point]:
     """A slip of the finger should not cost the whole calibration, nor steer the next load."""
-    slope = sensitivity(so_far) if so_far else machine.profile.load_cell.counts_per_unit
+    # The first point may show that the cell is wired backwards, which is no slip.
+    nominal = math.copysign(machine.profile.load_cell.counts_per_unit, point.counts * point.reference)
+    slope = sensitivity(so_far) if so_far else nominal
     allowed = _SLIP_PERCENT if so_far else 6 * _SLIP_PERCENT
     if slope and abs(error_percent(point, slope)) <= allowed:
         return point

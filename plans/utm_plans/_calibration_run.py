@@ -11,7 +11,7 @@ from utm_ophyd.devices import Machine
 from ._motion import record
 from ._stub import active_test
 
-DUMMY_BAR = Specimen(name="dummy bar")
+DUMMY_BAR = Specimen(name="dummy bar", material="rigid")
 
 
 def keep(

@@ -21,7 +21,7 @@ from ._targets import GRIPPING, TOUCHING, Target
 
 _PRELOAD_STRESS = 0.1  # MPa: under the limits of ISO 527 for all but the softest plastics
 _SEARCH_SHARE = 0.1  # of the stroke, beyond the slack, within which a gripped specimen must take load
-_CLEARANCE_SHARE = 0.002  # of the stroke
+_CLEARANCE_SHARE = 0.01  # of the stroke: room for a plastic to shrink back without taking load again
 
 
 @stub

@@ -181,20 +181,25 @@ def _schema_revision() -> str:
 
 
 def _initialize(uri: str) -> None:
-    """What `tiled catalog init` does, without the seconds that a second interpreter takes."""
+    """What `tiled catalog init` does, without a second interpreter and without Alembic's resetting of logging."""
     import asyncio
 
+    from alembic.runtime.migration import MigrationContext
+    from alembic.script import ScriptDirectory
     from sqlalchemy.ext.asyncio import create_async_engine
-    from tiled.alembic_utils import stamp_head
-    from tiled.catalog.alembic_constants import ALEMBIC_DIR, ALEMBIC_INI_TEMPLATE_PATH
+    from tiled.catalog.alembic_constants import ALEMBIC_DIR
     from tiled.catalog.core import initialize_database
+
+    def stamp(connection: Any) -> None:
+        MigrationContext.configure(connection).stamp(ScriptDirectory(ALEMBIC_DIR), "head")
 
     async def create_tables() -> None:
         engine = create_async_engine(uri)
         try:
             await initialize_database(engine)
+            async with engine.begin() as connection:
+                await connection.run_sync(stamp)
         finally:
             await engine.dispose()
 
     asyncio.run(create_tables())
-    stamp_head(ALEMBIC_INI_TEMPLATE_PATH, ALEMBIC_DIR, uri)

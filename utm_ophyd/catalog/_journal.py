@@ -28,6 +28,8 @@ class JournalWriter:
         self._is_torn = self._file.tell() > 0 and not _ends_a_line(path)
         if not self._file.tell():
             self.write("journal", {"format": FORMAT})
+        elif self._is_torn:  # it may lack only its line end
+            self._append(b"")
 
     def write(self, name: str, content: Any) -> None:
         # The standard encoder, since it keeps NaN and infinity apart from null.
@@ -104,9 +106,6 @@ def close_interrupted(path: Path) -> bool:
         start = content if name == "start" else start
     if start is None:
         return False
-    tally = Tally()
-    for entry in JournalReader(path).entries():
-        tally.count(*entry)
     stop = {
         "uid": str(uuid.uuid4()),
         "run_start": start["uid"],
@@ -116,6 +115,9 @@ def close_interrupted(path: Path) -> bool:
     }
     journal = JournalWriter(path)
     try:
+        tally = Tally()
+        for entry in JournalReader(path).entries():
+            tally.count(*entry)
         journal.write("stop", tally.completed(stop))
     finally:
         journal.close()

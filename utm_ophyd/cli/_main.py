@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from .._errors import MachineFault, UtmError
-from . import _data, _doctor, _listings, _run, _shell, _sim
+from . import _data, _doctor, _flash, _listings, _run, _shell, _sim
 from ._options import FAILED, REFUSED, expanded, new_app
 
 app = new_app()
@@ -36,7 +36,7 @@ _PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 app.command()(expanded(_run.demo))
 app.command(context_settings=_PASS_ON, add_help_option=False)(_run.run)
 app.command(context_settings=_PASS_ON, add_help_option=False)(_run.calibrate)
-for _command in (_shell.shell, _sim.sim, _data.analyze, _data.runs, _data.export, _doctor.doctor):
+for _command in (_shell.shell, _sim.sim, _data.analyze, _data.runs, _data.export, _flash.flash, _doctor.doctor):
     app.command()(expanded(_command))
 for _listing in (_listings.machines, _listings.plugins):
     app.command()(_listing)

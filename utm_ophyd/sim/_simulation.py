@@ -12,7 +12,7 @@ from ..link._configuration import configuration
 from ..link._messages import Switch
 from ._faults import PlannedFault
 from ._load_train import LoadTrain
-from ._materials import Material
+from ._materials import MATERIALS, Material
 from ._rig import Rig
 from ._sections import backbone
 from ._virtual import VirtualBoard
@@ -79,7 +79,8 @@ class Simulation:
         """Put in a fresh specimen where the crosshead is, as an operator would."""
         profile = self.rig.profile
         test = "torsion" if profile.axis == "rotary" else test
-        material = self.material.drawn(self._specimen_random)
+        is_dummy_bar = specimen.material == "rigid" and specimen.area is None
+        material = MATERIALS["rigid"] if is_dummy_bar else self.material.drawn(self._specimen_random)
         train = LoadTrain(material, backbone(material, specimen, test), profile.frame, pushed=test in _PUSHED_TESTS)
         is_gripped = test not in ("torsion", *_PUSHED_TESTS) and specimen.free_length
         opening = specimen.free_length if is_gripped else None

@@ -1,0 +1,36 @@
+# Each target sets up all that it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+DEBIAN_PACKAGES := gcc libc6-dev gcc-avr avr-libc avrdude simavr libsimavr-dev libelf-dev arduino-core-avr
+
+.PHONY: demo test lint tools
+
+demo: .venv/installed
+	$(BIN)/utm demo
+
+test: lint tools
+	$(BIN)/pytest -n 2 --dist worksteal -ra
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable '.[dev]' \
+		|| $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+# The firmware's compiler, flasher and emulator. Where they cannot be had, pytest lists the tests that it left out.
+tools:
+	@if ! command -v apt-get >/dev/null; then \
+		echo "No apt-get here. The firmware's tests need: $(DEBIAN_PACKAGES)"; \
+	elif ! dpkg -s $(DEBIAN_PACKAGES) >/dev/null 2>&1; then \
+		root=$$([ "$$(id -u)" = 0 ] || echo "sudo -n"); \
+		$$root apt-get update -qq && $$root env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $(DEBIAN_PACKAGES) \
+		|| echo "The firmware's tests need: sudo apt-get install $(DEBIAN_PACKAGES)"; \
+	fi

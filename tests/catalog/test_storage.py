@@ -1,0 +1,95 @@
+import errno
+import shutil
+
+import pytest
+from helpers import SMALL_STRIP, rig_of, samples, snug_machine
+
+from utm_ophyd import MachineFault, RefusedError, open_catalog
+from utm_ophyd.catalog._index import RunIndexer
+from utm_ophyd.catalog._journal import JournalWriter
+from utm_plans import tensile
+
+
+def pull(lab, **options):
+    return lab.RE(tensile(lab.machine, SMALL_STRIP, speed=30, **options))[0]
+
+
+def test_a_place_that_cannot_hold_a_catalog_is_refused(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(RefusedError, match="Choose another folder"):
+        open_catalog(tmp_path / "file")
+    (tmp_path / "catalog.json").write_text('{"format": 99}')
+    with pytest.raises(RefusedError, match="Upgrade"):
+        open_catalog(tmp_path)
+
+
+def test_a_journal_that_cannot_be_written_stops_the_test(new_lab, monkeypatch):
+    write_rows = JournalWriter.write_rows
+
+    def fill_up(journal, rows):
+        if rows[-1][1] > 1:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write_rows(journal, rows)
+
+    monkeypatch.setattr(JournalWriter, "write_rows", fill_up)
+    lab = new_lab()
+    with pytest.raises(MachineFault, match="disk"):
+        pull(lab)
+    assert rig_of(lab).position < 1
+    assert 60 < len(samples(lab)) == lab.catalog.summary()["samples"]
+
+
+def test_the_index_can_fail_be_lost_be_damaged_or_be_copied_and_no_sample_is_lost(
+    new_lab, tmp_path, monkeypatch, caplog
+):
+    first, second = tmp_path / "a folder", tmp_path / "copy"
+    with monkeypatch.context() as patch, new_lab(machine=snug_machine(), catalog=first) as lab:
+        patch.setattr(RunIndexer, "_append", lambda *_: 1 / 0)
+        uid = pull(lab)
+        summary, forces = lab.catalog.summary(uid), lab.catalog.curve(uid).force.tolist()
+    assert summary["end_reason"] == "break"
+    assert "could not be indexed (ZeroDivisionError" in caplog.text
+    journal = (first / "runs" / uid / "journal.jsonl").read_bytes()
+
+    def check(folder):
+        with open_catalog(folder) as catalog:
+            assert catalog[-1]["primary"].read()["force"].values.tolist() == forces
+            assert catalog.find().tensile_strength.tolist() == [summary["results"]["tensile_strength"]["value"]]
+        assert (folder / "runs" / uid / "journal.jsonl").read_bytes() == journal
+
+    check(first)
+    shutil.copytree(first, second)
+    shutil.rmtree(first)
+    check(second)
+    (second / "index" / "catalog.db").write_bytes(b"not a database" * 999)
+    check(second)
+
+
+def test_runs_are_found_by_specimen_label_and_result(new_lab, tmp_path):
+    with open_catalog(tmp_path) as catalog:
+        assert catalog.find(where="tensile_strength > 50").empty
+        uids = []
+        for material, lot in (("pla", "7"), ("abs", "it's-ñ"), ("pla", "8")):
+            lab = new_lab(material, snug_machine(), catalog=catalog)
+            specimen = SMALL_STRIP.replace(material=material.upper(), meta={"lot": lot})
+            uids += lab.RE(tensile(lab.machine, specimen, speed=60))
+        assert catalog.find().uid.tolist() == uids
+        assert catalog.find(material="PLA", where="tensile_strength > 50").uid.tolist() == uids[::2]
+        assert catalog.find(where='lot == 8 or lot == "it\'s-ñ"').uid.tolist() == uids[1:]
+        assert catalog.find(where="not 40 < tensile_strength < 50 and status in ('success',)").uid.tolist() == uids[::2]
+        assert (
+            catalog[-1].start["uid"] == catalog.tiled[-1].start["uid"] == catalog[uids[2][:6]].start["uid"] == uids[2]
+        )
+        assert len(catalog.broker[uids[0]].table()) == catalog.summary(-3)["samples"]
+        assert sum(name == "stop" for name, _ in catalog[-1].documents()) == 1
+        for condition, reason in (
+            ("__import__('os').getcwd() == 1", "Cannot read the condition"),
+            ("material = PLA", "Cannot read the condition"),
+            ("material == PLA", "text needs quotes"),
+            ("tensile_strenght > 1", "Did you mean 'tensile_strength'"),
+        ):
+            with pytest.raises(RefusedError, match=reason):
+                catalog.find(where=condition)
+        for name in (-4, "nothing", "../index"):
+            with pytest.raises(RefusedError):
+                catalog.results(name)

@@ -1,0 +1,152 @@
+import numpy as np
+import pytest
+from helpers import BAR, SMALL_STRIP, STRIP, longest_segment, rig_of, rotary_machine, run_steps, slope, snug_machine
+
+from utm_ophyd import MachineFault, Specimen
+from utm_plans import cycle, hold, home, preload, ramp, return_to_start, tensile, unload
+
+ROD = Specimen.rod(6, gauge_length=100)
+
+
+def test_a_break_that_the_plan_did_not_expect_ends_the_plan(new_lab):
+    lab = new_lab(machine=snug_machine())
+    table = run_steps(
+        lab, SMALL_STRIP, lambda m: ramp(m, speed=20, until_force=5000), lambda m: ramp(m, speed=20, by=50)
+    )
+    summary = lab.catalog.summary()
+    assert (summary["status"], summary["end_reason"]) == ("success", "break")
+    assert any("broke during a ramp" in warning for warning in summary["warnings"])
+    assert table.position.max() < 3
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["tension", "compression"])
+@pytest.mark.parametrize(
+    ("end", "column", "value", "tolerance"),
+    [
+        ("until_position", "position", 0.8, 1e-3),
+        ("until_force", "force", 400, 1),
+        ("until_stress", "stress", 12, 0.05),
+        ("until_strain", "strain", 0.004, 2e-5),
+    ],
+)
+def test_a_ramp_ends_where_it_is_told(new_lab, sign, end, column, value, tolerance):
+    lab = new_lab(machine=snug_machine())
+    table = run_steps(lab, STRIP, lambda m: ramp(m, speed=5, **{end: sign * value}))
+    assert (sign * table[column]).max() == pytest.approx(value, abs=tolerance)
+    assert lab.catalog.summary()["end_reason"] == column
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["tension", "compression"])
+@pytest.mark.parametrize(
+    ("rate", "column", "value"),
+    [("force_rate", "force", 200), ("stress_rate", "stress", 8), ("strain_rate", "strain", 1e-4)],
+)
+def test_a_ramp_keeps_its_rate_and_time_from_the_first_load(new_lab, sign, rate, column, value):
+    lab = new_lab("aluminium")
+    table = run_steps(lab, STRIP, lambda m: ramp(m, seconds=15, **{rate: sign * value}))
+    rows = longest_segment(table[table.force.abs() > 50])
+    assert slope(rows.elapsed, rows[column]) == pytest.approx(sign * value, rel=0.02)
+    assert np.ptp(rows.elapsed) == pytest.approx(15, abs=0.6)
+
+
+def test_a_load_ramp_crosses_the_slack_into_compression(new_lab):
+    table = run_steps(
+        new_lab(), STRIP, *(lambda m, load=load: ramp(m, force_rate=100, until_force=load) for load in (300, -300, 0))
+    )
+    assert [table.force.max(), table.force.min(), table.force.iloc[-1]] == pytest.approx([300, -300, 0], abs=3)
+
+
+def test_a_hold_counts_its_time_from_arriving(new_lab):
+    table = run_steps(new_lab("hdpe"), STRIP, lambda m: hold(m, stress=8, seconds=60))
+    held = longest_segment(table)
+    assert np.ptp(held.elapsed) == pytest.approx(60, abs=0.3)
+    assert held.force.to_numpy()[2:-20] == pytest.approx(240, abs=1.5)
+    assert held.strain.iloc[-1] > 1.08 * held.strain.iloc[0]  # it creeps
+
+
+def test_a_held_strain_stays_while_the_load_relaxes(new_lab):
+    held = longest_segment(run_steps(new_lab("hdpe"), STRIP, lambda m: hold(m, strain="0.8 %", seconds=60)))
+    assert held.strain.to_numpy()[4:] == pytest.approx(0.008, abs=2e-5)
+    assert held.force.iloc[-1] < 0.92 * held.force.max()
+
+
+@pytest.mark.parametrize("shape", ["triangle", "sine"])
+@pytest.mark.parametrize(
+    ("column", "limits", "tolerance"),
+    [("force", (100, 500), 5), ("position", (0.4, 0.7), 2e-3), ("strain", (0.001, 0.004), 4e-5)],
+)
+def test_cycles_keep_their_limits_frequency_and_numbers(new_lab, shape, column, limits, tolerance):
+    options = {column: limits, "shape": shape, "frequency": 0.1, "dwell": 1, "count": 3}
+    table = run_steps(new_lab(machine=snug_machine()), STRIP, lambda m: cycle(m, **options))
+    cycles = table[table.cycle > 0].groupby("cycle")
+    assert cycles[column].max().to_numpy() == pytest.approx([limits[1]] * 3, abs=tolerance)
+    assert cycles[column].min().to_numpy() == pytest.approx([limits[0]] * 3, abs=tolerance)
+    assert np.diff(cycles.elapsed.min()) == pytest.approx(12, abs=0.2)
+    second = cycles.get_group(2)
+    share = (np.interp(second.elapsed.iloc[0] + 1.25, second.elapsed, second[column]) - limits[0]) / np.ptp(limits)
+    assert share == pytest.approx(0.25 if shape == "triangle" else (1 - np.cos(np.pi / 4)) / 2, abs=0.02)
+    assert set(np.diff(table.segment)) == {0, 1}
+    assert (np.diff(table.sequence) == 1).all()
+
+
+def test_cycling_until_break_ends_at_the_break(new_lab):
+    lab = new_lab(machine=snug_machine(load_cell={"sample_rate": 10}))
+    table = run_steps(lab, SMALL_STRIP, lambda m: cycle(m, force=(0, 575), speed=60, until_break=True))
+    assert lab.catalog.summary()["end_reason"] == "break"
+    assert table.cycle.max() > 10
+    assert table.position.max() < table[table.force > 500].position.max() + 0.5
+
+
+def test_the_plan_of_the_interface_runs_as_written(new_lab):
+    lab = new_lab()
+    table = run_steps(
+        lab,
+        BAR,
+        lambda machine: ramp(machine, speed=2, until_force=20),
+        lambda machine: cycle(machine, force=(20, 500), speed=10, count=10),
+        lambda machine: hold(machine, force=500, seconds=60),
+        lambda machine: ramp(machine, speed=5, until_break=True),
+    )
+    assert table[table.cycle > 0].groupby("cycle").force.max().to_numpy() == pytest.approx([500] * 10, rel=0.01)
+    assert lab.catalog.results()["tensile_strength"].value == pytest.approx(60, rel=0.03)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_stubs_turn_a_rotary_axis(new_lab, sign):
+    table = run_steps(
+        new_lab("mild-steel", rotary_machine()),
+        ROD,
+        lambda m: preload(m, sign * 0.05),
+        lambda m: ramp(m, torque_rate=0.5, until_torque=sign * 4),
+        lambda m: hold(m, torque=sign * 4, seconds=2),
+        lambda m: cycle(m, torque=(sign * 4, sign * 1), speed=30, count=2),
+        unload,
+    )
+    loaded = table[table.torque.abs() > 0.5]
+    assert slope(loaded.twist, loaded.torque) == pytest.approx(1.78 * 79.46 / 80, rel=0.01)
+    assert (sign * table.torque).max() == pytest.approx(4, rel=0.01)
+    assert abs(table.torque.iloc[-1]) < 0.01
+
+
+def test_returning_stops_at_a_specimen_in_the_way(new_lab):
+    lab = new_lab("abs", snug_machine())
+    lab.RE(tensile(lab.machine, SMALL_STRIP, speed=50, until_strain="8 %"))
+    with pytest.raises(MachineFault, match="in the crosshead's way"):
+        lab.RE(return_to_start(lab.machine))
+    assert rig_of(lab).load > -100
+    rig_of(lab).train = None
+    rig_of(lab).load = 0
+    lab.RE(return_to_start(lab.machine))
+    assert rig_of(lab).position == pytest.approx(0, abs=1e-3)
+
+
+def test_homing_finds_the_switch_and_never_breaks_a_specimen(new_lab, firmware):
+    lab = new_lab(firmware=firmware)
+    with pytest.raises(MachineFault, match="obstructed"):
+        lab.RE(home(lab.machine))
+    assert not rig_of(lab).train.is_broken
+    rig, before = rig_of(lab), rig_of(lab).position
+    rig.mount(None, 240)
+    lab.RE(home(lab.machine))
+    assert rig.position - before == pytest.approx(5 - 0.98, abs=0.01)
+    assert (lab.machine.motor.position, lab.machine.encoder.readback.get(), lab.machine.fault) == (0, 0, None)
