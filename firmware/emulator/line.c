@@ -29,7 +29,8 @@ static void on_byte(avr_irq_t *irq, uint32_t byte, void *context)
     avr_t *avr = harness->avr;
     avr_uart_t *uart = harness->uart;
     /* simavr charges 11 bits a byte. */
-    uart->cycles_per_byte = BITS_PER_BYTE * (avr_regbit_get(avr, uart->u2x) ? 8 : 16) * (avr_regbit_get(avr, uart->ubrrl) + 1);
+    uint32_t cycles_per_bit = (avr_regbit_get(avr, uart->u2x) ? 8 : 16) * (avr_regbit_get(avr, uart->ubrrl) + 1);
+    uart->cycles_per_byte = BITS_PER_BYTE * cycles_per_bit;
     if (harness->from_chip_size < LINE_BUFFER)
         harness->from_chip[harness->from_chip_size++] = byte;
 }

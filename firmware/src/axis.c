@@ -211,7 +211,8 @@ static float jog_speed(void)
         is_jog_armed = true;
     if (is_jog_armed && (buttons == SWITCH_JOG_UP || buttons == SWITCH_JOG_DOWN)) {
         is_jogging = true;
-        return alongf(switches & SWITCH_JOG_FAST ? config.jog_fast : config.jog_slow, buttons == SWITCH_JOG_UP ? 1 : -1);
+        float pace = switches & SWITCH_JOG_FAST ? config.jog_fast : config.jog_slow;
+        return buttons == SWITCH_JOG_UP ? pace : -pace;
     }
     if (!speed && !drive_is_moving())
         is_jogging = false;
