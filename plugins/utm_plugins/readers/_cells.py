@@ -8,7 +8,7 @@ from utm_ophyd import RefusedError
 
 # In order of preference: decimal commas make any row look comma-separated too.
 _SEPARATORS = ("\t", ";", "|", " ", ",")
-GROUPING_MARKS = "'’ \u00a0\u202f"
+GROUPING_MARKS = "'\u2019 \u00a0\u202f"
 _NUMBER = re.compile(rf"[-+−]?(?:\d+(?:[.,{GROUPING_MARKS}]\d{{3}})*[.,]?\d*|[.,]\d+)(?:[eE][-+−]?\d+)?")
 _LONGEST_NUMBER = 40
 

@@ -57,7 +57,7 @@ def no_load_reason(headings: list[Heading]) -> str:
         if heading.kind is None and heading.says(f"{_NAMES['force']}|{_NAMES['stress']}"):
             problem = f"the unknown unit {heading.unit!r}" if heading.unit else "no known unit"
             return f"the column {heading} has {problem}. Put one in its heading, as in 'Force (N)'."
-    return "no column is a force, an engineering stress or a torque. Head the load with its unit, as in 'Force (N)'."
+    return "it holds no curve of force, stress or torque. Head the load with its unit, as in 'Force (N)'."
 
 
 def assign_columns(channels: list[Channel], header: HeaderBlock) -> dict[str, Any]:

@@ -21,7 +21,7 @@ _HOUSE_UNITS = {
 }
 _NO_UNIT = ("", "-", "1", "--")
 _UNUSED_UNIT = re.compile(r"(?i)°[CF]|K|m?V|counts?|Hz|.*/(s|min)")
-_BRACKETED = re.compile(r"[(\[{（]\s*([^()\[\]{}（）]*?)\s*[)\]}）]")
+_BRACKETED = re.compile(r"[(\[{\uff08]\s*([^()\[\]{}\uff08\uff09]*?)\s*[)\]}\uff09]")
 _LONGEST_SYMBOL = 3
 
 
@@ -87,7 +87,10 @@ def find_headings(text: list[list[str]], separator: str) -> tuple[list[Heading],
                 names = [f"{name} {symbol}" for name, symbol in zip(rest.pop(), names, strict=True)]
         if separator == " " and len(names) != len(last):
             names = []
-        pairs = [(name, bare(unit)) for name, unit in zip_longest(names, last, fillvalue="")]
+        pairs = [
+            split_unit(name) if unit in _NO_UNIT else (name, unit)
+            for name, unit in zip_longest(names, map(bare, last), fillvalue="")
+        ]
     else:
         pairs = [split_unit(label) for label in last]
     headings = [

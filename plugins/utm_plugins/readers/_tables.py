@@ -50,8 +50,8 @@ class Table:
         values = pd.to_numeric(text.str.replace(self.decimal_mark, "."), errors="coerce")
         unreadable = (values.isna() | text.str.contains(grouping)) & ~text.str.fullmatch(_MISSING)
         if unreadable.any():
-            line = unreadable.idxmax()
-            raise RefusedError(f"line {line} has {written[line][:40]!r} in place of a number. Mend or empty that cell.")
+            line, cell = next(iter(written[unreadable].items()))
+            raise RefusedError(f"line {line} has {cell[:40]!r} in place of a number. Mend or empty that cell.")
         return values
 
 

@@ -68,16 +68,16 @@ def fit_doubts(pull: Pull, elastic: Elastic) -> list[str]:
 
 
 def rubber_origin(pull: Pull) -> float | None:
-    """The strain at zero load. Rubber has no straight part, so a parabola is followed back instead."""
-    count = max(int(np.sum(pull.strain < pull.strain[0] + _RUBBER_TOE_STRAIN)), 3)
-    window = slice(0, min(count, pull.strained))
-    line = _line(pull, window)
-    if line is None:
-        return None
-    if len(np.unique(pull.strain[window])) < _FEW_POINTS:
-        return line.origin
-    roots = np.polynomial.Polynomial.fit(pull.strain[window], pull.load[window], 2).roots()
-    return float(min(roots[np.isreal(roots)].real, key=lambda root: abs(root - line.origin), default=line.origin))
+    """The strain at zero load. Rubber has no straight part, so a neo-Hookean curve is followed back instead."""
+    count = min(max(int(np.sum(pull.strain < pull.strain[0] + _RUBBER_TOE_STRAIN)), 3), pull.strained)
+    strain, load = pull.strain[:count], pull.load[:count]
+    origin = float(pull.strain[0])
+    for _ in range(20):
+        stretch = np.maximum(1 + strain - origin, 0.5)
+        if (line := fit_line(stretch - stretch**-2, load)) is None:
+            return None
+        origin += line.origin / 3  # the curve's slope at its origin
+    return origin
 
 
 def _line(pull: Pull, window: slice) -> Line | None:
@@ -129,7 +129,7 @@ def _steepest(pull: Pull) -> Elastic | None:
         for width in _WINDOW_WIDTHS
         for low in np.arange(lowest, highest - width * top, width * top / 4)
     ]
-    fits = []
+    fits: list[Elastic] = []
     for low, high in bounds:
         window = slice(*(leg.start + np.searchsorted(reached, [low, high])))
         if (line := _line(pull, window)) and (line.points >= _FEW_POINTS or not fits):

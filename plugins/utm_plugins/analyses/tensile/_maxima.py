@@ -11,6 +11,7 @@ from ._pull import Pull
 from ._rules import UPPER_YIELD_DROP, UPPER_YIELD_STRAIN
 
 _PLASTIC_YIELD_DROP = 0.01  # of the largest load
+_LEAST_STRETCH_AFTER_YIELD = 0.03  # of the travel before it; any less is the start of a tear
 _DROP_OVER_NOISE = 8
 _LOWEST_YIELD = 0.2  # of the largest load; a drop below that is the grips seating
 _LATEST_UPPER_YIELD = 0.02  # plastic strain
@@ -55,6 +56,10 @@ def has_passed_maximum(pull: Pull) -> bool:
 def plastic_yield(pull: Pull, origin: float | None) -> int | None:
     """The first point at which a plastic stretches further with no more load."""
     peak = next(real_maxima(pull, _PLASTIC_YIELD_DROP), None)
+    if peak is not None:
+        before, after = np.diff(pull.travel[[0, peak, -1]])
+        if after < _LEAST_STRETCH_AFTER_YIELD * before:
+            peak = None
     return peak if peak is not None or origin is None else _start_of_plateau(pull, origin)
 
 
@@ -90,8 +95,11 @@ def middle_of_top(pull: Pull, peak: int) -> float:
 
 def _has_stalled(pull: Pull, peak: int, fallen: int) -> bool:
     earlier = max(peak - max(fallen - peak, 20), 0)
-    travel, time = np.diff(pull.travel[[earlier, peak, fallen]]), np.diff(pull.time[[earlier, peak, fallen]])
-    return bool(travel[1] * time[0] < _STALLED_BELOW * travel[0] * time[1])
+    at = [earlier, peak, fallen]
+    time = np.diff(pull.time[at])
+    # Under strain control the crosshead all but stops at a yield point, while the gauge goes on.
+    moves = [np.diff(column[at]) for column in (pull.travel, pull.strain) if np.isfinite(column[at]).all()]
+    return bool(moves) and all(move[1] * time[0] < _STALLED_BELOW * move[0] * time[1] for move in moves)
 
 
 def _start_of_plateau(pull: Pull, origin: float) -> int | None:

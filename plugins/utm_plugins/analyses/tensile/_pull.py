@@ -151,7 +151,9 @@ def _end_of_advance(travel: Column, load: Column) -> int:
 
 def _is_advancing(travel: Column, load: Column, sigma: float) -> NDArray[np.bool_]:
     """False inside unloading loops, where both the travel and the load are below what they have been."""
-    is_behind = travel < np.fmax.accumulate(travel) - 6 * noise(travel)
+    steps = np.abs(np.diff(travel))
+    resolution = np.quantile(steps[steps > 0], 0.25) if (steps > 0).any() else 0
+    is_behind = travel < np.fmax.accumulate(travel) - 8 * noise(travel) - 1.5 * resolution
     is_relieved = load < np.maximum.accumulate(load) - 6 * sigma
     return ~(is_behind & is_relieved)
 

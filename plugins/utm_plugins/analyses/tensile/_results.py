@@ -193,7 +193,8 @@ class TensileResults:
     def _at_break(self) -> dict[str, Result]:
         method = self._pull.break_method
         if method is None:
-            reason = f"{self._ending()} with no break, at {100 * self._load[-1] / self._load.max():.0f} % of the largest force."
+            share = 100 * self._load[-1] / self._load.max()
+            reason = f"{self._ending()} with no break; its last force under load is {share:.0f} % of the largest."
             units = {"stress_at_break": "MPa", "strain_at_break": "%", "toughness": "MJ/m³"}
             return {name: Result(None, unit, reason=reason) for name, unit in units.items()}
         strain = self._strain(self._pull.strain[-1], f"total strain, {method}")
