@@ -67,7 +67,7 @@ def smooth(values: Column, window: int) -> Column:
     steps, half = np.arange(window, dtype=float), window // 2
     smoothed[:half] = np.polyval(np.polyfit(steps, values[:window], 1), steps[:half])
     smoothed[-half:] = np.polyval(np.polyfit(steps, values[-window:], 1), steps[-half:])
-    return np.minimum(smoothed, values.max())
+    return smoothed.clip(max=float(values.max()))
 
 
 @dataclass(frozen=True)
