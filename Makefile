@@ -1,7 +1,7 @@
 # Each target sets up all that it needs, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-DEBIAN_PACKAGES := gcc libc6-dev gcc-avr avr-libc avrdude simavr libsimavr-dev libelf-dev arduino-core-avr
+DEBIAN_PACKAGES := gcc libc6-dev gcc-avr avr-libc avrdude libsimavr-dev libelf-dev arduino-core-avr
 
 .PHONY: demo test lint tools
 

@@ -1,5 +1,4 @@
 import os
-import shutil
 import threading
 from contextlib import ExitStack
 from pathlib import Path
@@ -62,6 +61,9 @@ def new_lab(catalog):
 
 @pytest.fixture(params=[False, True], ids=["virtual", "emulated"])
 def firmware(request):
-    if request.param and not shutil.which("avr-gcc"):
-        leave_out("the emulated firmware needs gcc-avr, avr-libc and libsimavr-dev")
+    """Runs a test on the virtual board, and again on the real firmware in its emulator."""
+    from bench import require_emulator
+
+    if request.param:
+        require_emulator()
     return request.param

@@ -163,8 +163,9 @@ def _load_cell(samples: list[m.Sample], profile: Profile | None) -> Iterator[Fin
 
 
 def _each_switch(board: _Board, profile: Profile, ask: Ask) -> Iterator[Finding]:
-    board.link.ask(m.Pause())  # so that the jog buttons move nothing
-    for bit, key in _SWITCH_KEYS.items():
+    # While a segment runs the jog buttons move nothing. The emergency stop ends it, so that comes last.
+    board.feeder.run(iter([(m.Segment(shape=m.Shape.HOLD, until=m.Until.TIME, duration_ms=2**32 - 1), 0)]))
+    for bit, key in sorted(_SWITCH_KEYS.items(), key=lambda pair: pair[0] == m.Switch.ESTOP):
         if switch := getattr(profile.switches, key):
             ask(f"Hold {key} pressed, and press Enter: ")
             seen = [name for each, name in _SWITCH_KEYS.items() if board.status.switches & each]

@@ -42,13 +42,12 @@ class Curve:
     stress: Column | None = None  # MPa, engineering; stands in where force or area is unknown
     extension: Column | None = None  # mm of crosshead travel
     strain: Column | None = None  # ratio, engineering, as `strain_source` measured it; never derived by us
-    gauge_extension: Column | None = None  # mm by an extensometer, over the specimen's gauge length
     torque: Column | None = None  # N·m
     angle: Column | None = None  # deg
     segment: Column | None = None
     cycle: Column | None = None
 
-    strain_source: str = "extensometer"  # or "crosshead" for a file's nominal strain, or "unknown"
+    strain_source: str = "extensometer"  # or "crosshead", for a file's nominal strain
     compliance_removed: bool = False  # from `extension` or `angle`
     end_reason: str | None = None  # "break", "position", "overload"…; None if the source does not say
     lost_samples: int = 0

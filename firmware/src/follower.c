@@ -1,5 +1,6 @@
 #include "follower.h"
 
+#include "cell.h"
 #include "clock.h"
 #include "config.h"
 #include "deflection.h"
@@ -27,6 +28,8 @@ static struct {
     bool is_known;
     int32_t load, position;
 } best;
+
+static void foresee_end(int32_t position, float speed, float period);
 
 static bool is_ramp(void) { return segment.shape == SHAPE_RAMP; }
 
@@ -58,6 +61,8 @@ void follower_resume(int32_t position, int32_t present_load)
     touching_samples = 0;
     best.is_known = is_in_slack = false;
     set_fixed_stop();
+    if (segment.until & (UNTIL_LOAD | UNTIL_EXTENSION)) /* now, since a near end could be passed before a reading */
+        foresee_end(position, segment.control == CONTROL_POSITION ? segment.rate : 0, cell_period());
 }
 
 void follower_begin(const struct segment *next, int32_t position, int32_t start_load)
@@ -238,8 +243,12 @@ static enum end close_the_loop(float period)
 enum end follower_on_sample(int32_t position, float speed, float period)
 {
     bool is_closed_loop = segment.control != CONTROL_POSITION;
-    if ((is_closed_loop || segment.until & UNTIL_BREAK) && load_is_broken(segment.break_floor))
-        return END_BREAK;
+    if (is_closed_loop || segment.until & UNTIL_BREAK) {
+        bool is_either_way = is_closed_loop || !is_ramp();
+        if (load_is_broken(segment.break_floor, direction)
+            || (is_either_way && load_is_broken(segment.break_floor, -direction)))
+            return END_BREAK;
+    }
     if (segment.until & (UNTIL_LOAD | UNTIL_EXTENSION))
         foresee_end(position, speed, period);
     if (blind_samples)

@@ -9,16 +9,18 @@
 #define BROKEN_BELOW 0.1f /* of the peak */
 #define SLOPE_SPAN 1024   /* load counts */
 #define LEAST_SHARE (1.0f / 3)
+#define CLEAR 6   /* times the noise: a change that is not noise */
+#define LOADED 20 /* times the noise: a load that is not drift */
 #define LENGTH(array) (sizeof(array) / sizeof *(array))
 
 struct load load;
 
 /* Newest first. */
-static int32_t readings[3], values[TANGENT_SPAN + 1], positions[LAG + TANGENT_SPAN + 1];
+static int32_t readings[3], values[TANGENT_SPAN + 1], positions[LAG + 3], lagged[TANGENT_SPAN + 1];
 static int32_t offset;
 static struct point {
     int32_t value, position;
-} anchor, peak;
+} anchor, extremes[2]; /* in compression and in tension: the peak's size, and the furthest position with load on */
 
 static int32_t from_zero(int32_t raw) { return along(raw - config.load_zero, config.load_limit > 0 ? 1 : -1); }
 
@@ -40,16 +42,19 @@ void load_tare(int32_t raw)
     load.stiffness = load.stiffest = config.frame_stiffness;
     load.is_stiffness_measured = false;
     load_forget_slope();
-    peak = (struct point){0};
+    extremes[0] = extremes[1] = (struct point){0};
 }
 
 void load_shift_positions(int32_t by)
 {
     for (uint8_t i = 0; i < LENGTH(positions); i++)
         positions[i] += by;
+    for (uint8_t i = 0; i < LENGTH(lagged); i++)
+        lagged[i] += by;
     load.lagged_position += by;
     anchor.position += by;
-    peak.position += by;
+    extremes[0].position += by;
+    extremes[1].position += by;
 }
 
 /* The first entry fills the whole history. */
@@ -83,7 +88,7 @@ static void learn_stiffness(void)
     int32_t travel = load.lagged_position - anchor.position;
     /* A slope that begins or ends in the slack says nothing of the specimen. */
     if (fminf(size, magnitude(anchor.value)) >= 4 * config.load_noise) {
-        if (fabsf(change) < fmaxf(8 * config.load_noise, 0.002f * size))
+        if (fabsf(change) < fmaxf((load.is_stiffness_measured ? LOADED : 8) * config.load_noise, 0.002f * size))
             return;
         if (magnitude(travel) < LEAST_TRAVEL) {
             if (fabsf(change) < 2 * LEAST_TRAVEL * config.frame_stiffness)
@@ -95,6 +100,20 @@ static void learn_stiffness(void)
     load_forget_slope();
 }
 
+static float remnant(const struct point *extreme) { return fmaxf(BROKEN_BELOW * extreme->value, 4 * config.load_noise); }
+
+static void note_extremes(void)
+{
+    int32_t size = magnitude(load.value);
+    struct point *extreme = &extremes[load.value > 0];
+    if (size < remnant(extreme))
+        return;
+    if (!extreme->value || along(load.lagged_position - extreme->position, load.value > 0 ? 1 : -1) > 0)
+        extreme->position = load.lagged_position;
+    if (size > extreme->value)
+        extreme->value = size;
+}
+
 void load_add(int32_t raw, int32_t position)
 {
     push(readings, LENGTH(readings), from_zero(raw));
@@ -102,12 +121,15 @@ void load_add(int32_t raw, int32_t position)
     push(values, LENGTH(values), load.on_cell);
     push(positions, LENGTH(positions), position);
     load.value = load.on_cell - offset;
-    load.lagged_position = positions[LAG];
+    /* Smoothed as the load is, or each start and stop would look like a change of stiffness. */
+    const int32_t *middle = &positions[LAG];
+    int32_t bend = (middle[-2] - *middle) + (middle[2] - *middle) + 2 * ((middle[-1] - *middle) + (middle[1] - *middle));
+    load.lagged_position = *middle + bend / 8;
+    push(lagged, LENGTH(lagged), load.lagged_position);
     if (!load.is_ready)
         load_forget_slope();
     load.is_ready = true;
-    if (magnitude(load.value) > magnitude(peak.value))
-        peak = latest();
+    note_extremes();
     learn_stiffness();
 }
 
@@ -119,12 +141,16 @@ int32_t load_on_cell_soon(void)
 
 float load_tangent(int8_t direction)
 {
-    const int32_t *oldest = &positions[LAG + TANGENT_SPAN];
+    const int32_t *oldest = &lagged[TANGENT_SPAN];
     int32_t travel = load.lagged_position - *oldest;
     bool is_steady = along(oldest[-1] - *oldest, direction) > 0;
-    if (is_steady && along(travel, direction) >= LEAST_TRAVEL)
-        return (float)(values[0] - values[TANGENT_SPAN]) / travel;
-    return load.is_stiffness_measured ? load.stiffness : 0;
+    float change = values[0] - values[TANGENT_SPAN], clear = CLEAR * config.load_noise;
+    /* In the slack, or with the specimen taken out, what was learnt foretells nothing. */
+    bool is_loaded = magnitude(load.value) >= LOADED * config.load_noise;
+    float learnt = load.is_stiffness_measured && is_loaded ? load.stiffness : 0;
+    if (!is_steady || along(travel, direction) < LEAST_TRAVEL)
+        return learnt;
+    return fabsf(change) >= clear ? change / travel : fminf(learnt, clear / magnitude(travel));
 }
 
 int32_t load_present(int32_t position)
@@ -142,10 +168,12 @@ float load_extension_share(void)
     return fmaxf(1 - load.stiffness * compliance, LEAST_SHARE);
 }
 
-bool load_is_broken(int32_t floor)
+bool load_is_broken(int32_t floor, int8_t sense)
 {
-    int8_t sense = peak.value > 0 ? 1 : -1;
-    float remnant = BROKEN_BELOW * magnitude(peak.value);
-    return magnitude(peak.value) >= floor && along(load.value, sense) < fmaxf(remnant, 4 * config.load_noise)
-           && along(load.lagged_position - peak.position, sense) >= -remnant / load.stiffest;
+    const struct point *extreme = &extremes[sense > 0];
+    if (extreme->value < floor)
+        return false;
+    float least = remnant(extreme);
+    return along(load.value, sense) < least
+           && along(load.lagged_position - extreme->position, sense) >= -least / load.stiffest;
 }

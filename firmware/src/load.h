@@ -40,5 +40,5 @@ int32_t load_present(int32_t position);
 /* How much of the drive's travel reaches the specimen, erring high, as it may yield at any moment. */
 float load_extension_share(void);
 
-/* The load is gone, although the drive is as far out as it was at the peak. */
-bool load_is_broken(int32_t floor);
+/* The load on that side is gone, although the drive is as far out as it has been under load. */
+bool load_is_broken(int32_t floor, int8_t sense);

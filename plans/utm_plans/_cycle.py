@@ -11,7 +11,7 @@ from utm_ophyd._relay import Plan
 from utm_ophyd._units import Quantity, positive, quantity
 from utm_ophyd.devices import Machine
 from utm_ophyd.devices._moves import Move
-from utm_ophyd.link._messages import Control, Shape
+from utm_ophyd.link._messages import Control, End, Shape
 
 from . import _targets as targets
 from ._hold import approach_to, check_controllable
@@ -23,6 +23,7 @@ Limits = tuple[Quantity, Quantity]
 # The control loop's bandwidth is a tenth of a radian per sample; a wave must be well below that.
 _SAMPLES_PER_CONTROLLED_CYCLE = 160
 _SAMPLES_PER_CYCLE = 20
+_NOTABLE_MISS = 0.02  # of the greater limit
 
 
 @stub
@@ -128,10 +129,26 @@ def cycle(
         numbers = itertools.islice(itertools.count(test.cycles + 1), cycles)
         moves = (replace(move, cycle=number) for number in numbers for move in one_cycle)
         end = yield from perform(machine, itertools.chain(approach, moves))
-        test.cycles = max(test.cycles + (cycles or 0) * (end < end.BREAK), machine.axis.latest.cycle)
+        test.cycles = max(test.cycles + (cycles or 0) * (end < End.BREAK), machine.axis.latest.cycle)
+        if first.control == Control.LOAD and end < End.BREAK:
+            _check_last_cycle(machine, first.value, second.value)
         return conclude(machine, end, "cycling", break_expected=until_break, reached="cycles")
 
     return run()
+
+
+def _check_last_cycle(machine: Machine, *limits: float) -> None:
+    """Few samples to a cycle make the drive turn late or early, and the operator must know."""
+    readings, test = machine.axis.recent(), active_test(machine)
+    if readings[0].cycle == test.cycles:  # a cycle too long to remember has samples enough
+        return
+    loads = [reading.load for reading in readings if reading.cycle == test.cycles and not math.isnan(reading.load)]
+    allowed = max(_NOTABLE_MISS * max(map(abs, limits)), TOUCHING * machine.profile.load_cell.noise)
+    if loads and max(abs(min(loads) - min(limits)), abs(max(loads) - max(limits))) > allowed:
+        test.notes.append(
+            f"Cycle {test.cycles} went from {min(loads):.4g} to {max(loads):.4g} {machine.profile.units.load}, "
+            f"not {min(limits):.4g} to {max(limits):.4g}. Cycle more slowly, or sample faster."
+        )
 
 
 def _least_held(machine: Machine) -> float:

@@ -88,7 +88,9 @@ def conclude(machine: Machine, end: End, step: str, *, break_expected: bool, rea
     has_failed = end in (End.BREAK, End.YIELD)
     reason = reached if reached and not has_failed else names.get(end, end.name.lower())
     test = active_test(machine)
-    test.end_reason, test.is_unloaded = reason, end == End.BREAK
+    if test.end_reason != "break":  # whatever the plan does with the halves
+        test.end_reason = reason
+    test.is_unloaded = test.end_reason == "break"
     if has_failed and not break_expected:
         raise SpecimenFailed(reason, step)
     return reason

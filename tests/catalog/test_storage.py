@@ -18,6 +18,8 @@ def test_a_place_that_cannot_hold_a_catalog_is_refused(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(RefusedError, match="Choose another folder"):
         open_catalog(tmp_path / "file")
+    with pytest.raises(RefusedError, match="cannot hold #"):
+        open_catalog(tmp_path / "lab #1")
     (tmp_path / "catalog.json").write_text('{"format": 99}')
     with pytest.raises(RefusedError, match="Upgrade"):
         open_catalog(tmp_path)
@@ -42,7 +44,7 @@ def test_a_journal_that_cannot_be_written_stops_the_test(new_lab, monkeypatch):
 def test_the_index_can_fail_be_lost_be_damaged_or_be_copied_and_no_sample_is_lost(
     new_lab, tmp_path, monkeypatch, caplog
 ):
-    first, second = tmp_path / "a folder", tmp_path / "copy"
+    first, second = tmp_path / "a földer", tmp_path / "copy"
     with monkeypatch.context() as patch, new_lab(machine=snug_machine(), catalog=first) as lab:
         patch.setattr(RunIndexer, "_append", lambda *_: 1 / 0)
         uid = pull(lab)

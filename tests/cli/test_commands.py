@@ -100,6 +100,9 @@ def test_a_users_file_becomes_a_plan_with_options(utm):
     assert "The last load." in utm("run my_plan.py --help").out
     (run,) = objects(utm(f"run my_plan.py {SIM} --top 200,5 --stages 2 --quick --json").out)
     assert (run["plan"], run["results"]["max_force"]["value"]) == ("steps", pytest.approx(200.5, abs=1))
+    Path("endless.py").write_text(Path("my_plan.py").read_text().replace(", seconds=1 if quick else 1e4", ""))
+    status, _, err = utm(f"run endless.py {SIM}")
+    assert (status, "hold has no end condition" in err) == (2, True)
     Path("broken.py").write_text("x = 1\n1 / 0")
     assert "broken.py, line 2: ZeroDivisionError" in utm(f"run broken.py {SIM}").err
 

@@ -120,9 +120,9 @@ def test_in_a_terminal_a_test_is_plotted_live_and_can_be_paused(utm):
             return text.encode() in screen
         return False
 
-    arguments = ["run", "ramp", "--machine", "snug.toml", "--sim", "pla", "--realtime", "--speed", "10", "--until-force", "500"]
+    line = "run ramp --machine snug.toml --sim pla --realtime --speed 10 --until-force 500"
     terminal = {"stdin": slave, "stdout": slave, "stderr": slave, "env": {**os.environ, "TERM": "xterm"}}
-    with process(*arguments, **terminal) as test:
+    with process(*line.split(), **terminal) as test:
         wait_until(lambda: shows("stress (MPa)"))
         test.send_signal(signal.SIGTSTP)
         wait_until(lambda: shows("Enter resumes"))

@@ -1,19 +1,16 @@
 """Every test here runs on the virtual board, and again on the real firmware in its emulator."""
 
 import pytest
-from bench import Bench, require_emulator
+from bench import Bench
 
 
-@pytest.fixture(params=["virtual", "emulated"])
-def new_bench(request):
+@pytest.fixture
+def new_bench(firmware):
     """Makes a bench that is switched on, but has not been greeted."""
-    is_emulated = request.param == "emulated"
-    if is_emulated:
-        require_emulator()
     benches = []
 
     def make(*arguments, **keywords):
-        benches.append(Bench(*arguments, firmware=is_emulated, **keywords))
+        benches.append(Bench(*arguments, firmware=firmware, **keywords))
         return benches[-1]
 
     yield make

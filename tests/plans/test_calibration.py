@@ -62,12 +62,12 @@ def test_a_bar_said_to_be_softer_than_the_frame_is_no_dummy(off_by):
 
 @pytest.mark.parametrize(
     ("gain", "stiffness", "order"),
-    [(1.2, 0.8, (calibrate_force, calibrate_compliance)), (0.8, 1.2, (calibrate_compliance, calibrate_force))],
+    [(1.2, 1.2, (calibrate_force, calibrate_compliance)), (0.8, 0.8, (calibrate_compliance, calibrate_force))],
 )
 def test_calibration_makes_a_machine_that_is_a_fifth_off_true(off_by, gain, stiffness, order):
     before = off_by(gain, stiffness, "aluminium")
-    before.RE(tensile(before.machine, STRIP, until_strain=0.006))
-    assert before.catalog.results()["modulus"].value != pytest.approx(69000, rel=0.1)
+    run_steps(before, STRIP, lambda machine: hold(machine, force=3000, seconds=2))
+    assert rig_of(before).load == pytest.approx(3000 / gain, rel=0.005)
     assert sum("utm calibrate" in warning for warning in before.catalog.summary()["warnings"]) == 2
     dummy = off_by(gain, stiffness, "rigid")
     uids = {plan.__name__.removeprefix("calibrate_"): dummy.RE(plan(dummy.machine, speed=10))[0] for plan in order}

@@ -150,3 +150,54 @@ def test_homing_finds_the_switch_and_never_breaks_a_specimen(new_lab, firmware):
     lab.RE(home(lab.machine))
     assert rig.position - before == pytest.approx(5 - 0.98, abs=0.01)
     assert (lab.machine.motor.position, lab.machine.encoder.readback.get(), lab.machine.fault) == (0, 0, None)
+
+
+def test_unloading_and_reloading_a_drawn_specimen_is_no_break(new_lab, firmware):
+    lab = new_lab("abs", snug_machine(), firmware=firmware)
+    table = run_steps(
+        lab,
+        SMALL_STRIP,
+        lambda m: ramp(m, speed=40, until_strain="8 %"),
+        lambda m: cycle(m, force=(0, 300), speed=40, count=2),
+        unload,
+        lambda m: ramp(m, speed=40, until_force=200),
+    )
+    assert (lab.catalog.summary()["end_reason"], table.cycle.max()) == ("force", 2)
+    assert rig_of(lab).load == pytest.approx(200, rel=0.02)
+
+
+def test_a_break_in_tension_is_seen_after_a_greater_load_in_compression(new_lab, firmware):
+    lab = new_lab(machine=snug_machine(), firmware=firmware)
+
+    def break_soon(readings):
+        rig_of(lab).train.is_broken |= rig_of(lab).load > 200
+
+    lab.machine.axis.listeners.append(break_soon)
+    table = run_steps(lab, STRIP, lambda m: cycle(m, force=(-600, 400), speed=10, count=1))
+    assert lab.catalog.summary()["end_reason"] == "break"
+    assert table.position.max() < 0.8
+
+
+def test_an_empty_machine_returns_at_full_speed_whatever_it_learnt_of_the_last_specimen(new_lab, firmware):
+    lab = new_lab("aluminium", snug_machine(), firmware=firmware)
+    run_steps(lab, STRIP, lambda m: ramp(m, speed=20, until_force=3000))
+    lab.machine.axis.link.transport.mount(None, "")
+    for _ in range(4):
+        lab.RE(return_to_start(lab.machine))
+        assert rig_of(lab).position == pytest.approx(0, abs=1e-3)
+        lab.RE(ramp(lab.machine, speed=100, by=1))
+
+
+@pytest.mark.parametrize(("speed", "is_too_fast"), [(5, False), (60, True)])
+def test_cycles_that_miss_their_limits_are_reported(new_lab, speed, is_too_fast):
+    lab = new_lab("aluminium", snug_machine(load_cell={"sample_rate": 10}))
+    table = run_steps(lab, STRIP, lambda m: cycle(m, force=(20, 500), speed=speed, count=3))
+    assert (table[table.cycle == 3].force.max() > 510) == is_too_fast
+    assert any("Cycle more slowly" in warning for warning in lab.catalog.summary()["warnings"]) == is_too_fast
+
+
+def test_a_plan_may_go_on_after_the_break(new_lab):
+    lab = new_lab(machine=snug_machine())
+    run_steps(lab, SMALL_STRIP, lambda m: ramp(m, speed=30, until_break=True), lambda m: ramp(m, speed=50, by=1))
+    assert lab.catalog.summary()["end_reason"] == "break"
+    assert lab.catalog.results()["strain_at_break"].value == pytest.approx(6, rel=0.1)

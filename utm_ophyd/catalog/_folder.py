@@ -53,6 +53,8 @@ class Folder:
         if "://" in str(location):
             raise RefusedError(f"This version keeps a catalog only in a folder, not at {location}. Give a folder.")
         self.root = Path(location).expanduser().resolve()
+        if set(str(self.root)) & set("#?%"):  # Tiled reads paths as URLs, and would write elsewhere
+            raise RefusedError(f"A catalog's path cannot hold #, ? or %, as {self.root} does. Choose another folder.")
         self.index = self.root / "index"
         try:
             for name in ("runs", "pending", "calibrations"):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._errors import MachineFault, RefusedError, UtmError, choose
+from .._errors import RefusedError, UtmError, choose
 from .._specimen import Specimen
 from ._options import (
     FAILED,
@@ -152,23 +152,18 @@ def _execute(
             with redirect_stdout(output):
                 _print_run(lab, summaries[-1], as_json)
 
+        position_before = lab.machine.axis.position
         lab.RE.subscribe(LiveView())
         lab.RE.subscribe(show, "stop")
         try:
             with redirect_stdout(sys.stderr):  # the RunEngine and users' plans print
                 _run_through_pauses(lab, plan(lab.machine, *specimens, **keywords))
         except (UtmError, FailedStatus, RunEngineInterrupted) as error:
-            if summaries and summaries[-1]["status"] != "success":
-                print(
-                    f"utm: the test ended early ({summaries[-1]['end_reason']}); its data is kept.",
-                    file=sys.stderr,
-                )
-                if as_json:
-                    print(f"utm: {summaries[-1]['message']}", file=sys.stderr)
-                return FAILED
-            if isinstance(error, RunEngineInterrupted):
-                raise MachineFault("operator", "the plan was interrupted.") from None
-            raise (error.__cause__ or error if isinstance(error, FailedStatus) else error) from None
+            if isinstance(error, RefusedError) and lab.machine.axis.position == position_before:
+                raise
+            cause = "interrupted." if isinstance(error, RunEngineInterrupted) else error.__cause__ or error
+            print(f"utm: {cause}{' The data is kept.' * bool(summaries)}", file=sys.stderr)
+            return FAILED
         finally:
             if specimens and (plot or not as_json):
                 _save_plot(lab, [summary for summary in summaries if summary["samples"]], plot)

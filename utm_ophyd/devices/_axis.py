@@ -87,7 +87,7 @@ class Axis:
         with self.link.lock:
             return self._recent[-1]
 
-    def recent(self, count: int) -> list[Reading]:
+    def recent(self, count: int = _RECENT) -> list[Reading]:
         with self.link.lock:
             return list(islice(reversed(self._recent), count))[::-1]
 

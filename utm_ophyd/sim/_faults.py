@@ -6,7 +6,7 @@ from .._errors import RefusedError, choose
 from .._units import quantity
 
 FAULT_KINDS = (
-    "cell-unplugged", "cell-spike", "cell-saturated", "encoder-unplugged", "stall", "grip-slip",
+    "cell-unplugged", "cell-spike", "cell-saturated", "cell-stuck", "encoder-unplugged", "stall", "grip-slip",
     "limit", "estop", "line-noise", "board-reset", "unplug",
 )  # fmt: skip
 

@@ -11,7 +11,7 @@ from ._faults import PlannedFault
 from ._load_train import LoadTrain
 
 _FILTER_LENGTH = 4  # conversions that an HX711 takes to settle
-_CELL_OFFSET = 0.001  # of the capacity: no cell reads zero with the grips on it
+_CELL_OFFSET = 0.0002  # of the capacity: a cell's zero drifts from the profile's
 _SLIP_SHARE = 0.3
 _SPIKE = 0.4  # of the capacity
 _UPPER, _LOWER, _ESTOP = int(Switch.UPPER_LIMIT), int(Switch.LOWER_LIMIT), int(Switch.ESTOP)

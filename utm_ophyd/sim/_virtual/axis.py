@@ -74,7 +74,7 @@ class Axis:
 
     def resume(self) -> None:
         if self.is_paused and self.follower:
-            self.follower.restart(self.position, self.load.value)
+            self.follower.restart(self.position, self.load.value, self.cell.period)
         self.is_paused = False
 
     def set_position(self, position: int) -> None:
@@ -173,7 +173,7 @@ class Axis:
         # The readings lag, so just after a segment that aimed at a load, that load is the better guess.
         aimed_at = self._load_aimed_at if segment.chained else None
         start_load = self.load.present(self.position) if aimed_at is None else aimed_at
-        self.follower = Follower(segment, self.config, self.load, self.position, start_load)
+        self.follower = Follower(segment, self.config, self.load, self.position, start_load, self.cell.period)
         self.segment_id, self.end = segment.id, End.NONE
         return self.follower
 

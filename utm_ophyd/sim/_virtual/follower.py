@@ -15,7 +15,9 @@ _UNTIL_POSITION, _UNTIL_LOAD, _UNTIL_EXTENSION, _UNTIL_TIME, _UNTIL_BREAK = map(
 
 
 class Follower:
-    def __init__(self, segment: Segment, config: Configure, load: Load, position: int, start_load: int) -> None:
+    def __init__(
+        self, segment: Segment, config: Configure, load: Load, position: int, start_load: int, period: float
+    ) -> None:
         self.segment = segment
         self._config, self._load = config, load
         self._limit = min(segment.speed_limit or config.max_speed, config.max_speed)
@@ -28,9 +30,9 @@ class Follower:
         self.is_speed_limited = False
         self._stop_at: tuple[int, End] | None = None
         self._start = self._started_at = 0.0
-        self.restart(position, start_load)
+        self.restart(position, start_load, period)
 
-    def restart(self, position: int, load: int) -> None:
+    def restart(self, position: int, load: int, period: float) -> None:
         """Begin, or go on after a pause. A ramp takes up from where the specimen has relaxed to."""
         if self._is_ramp or not self.elapsed:
             self._start = (position, load, position - self._load.deflection(load))[self.segment.control]
@@ -40,7 +42,8 @@ class Follower:
         self._blind_samples = LAG  # the readings still show what came before
         self._is_in_slack, self._touching_samples = False, 0
         self._best: tuple[int, int] | None = None
-        self._stop_at = self._fixed_stop()
+        # Now, since a near end could be passed before the first reading.
+        self._foresee_end(position, self.segment.rate if self.segment.control == Control.POSITION else 0.0, period)
 
     @property
     def time_left(self) -> float:
@@ -73,8 +76,10 @@ class Follower:
     def on_sample(self, position: int, speed: float, period: float) -> End:
         segment, load = self.segment, self._load
         is_closed_loop = segment.control != Control.POSITION
-        if (is_closed_loop or segment.until & _UNTIL_BREAK) and load.is_broken(segment.break_floor):
-            return End.BREAK
+        if is_closed_loop or segment.until & _UNTIL_BREAK:
+            for sense in (self._direction,) if self._is_ramp and not is_closed_loop else (1, -1):
+                if load.is_broken(segment.break_floor, sense):
+                    return End.BREAK
         if self._is_ramp and segment.until & (_UNTIL_LOAD | _UNTIL_EXTENSION):
             self._foresee_end(position, speed, period)
         if self._blind_samples:

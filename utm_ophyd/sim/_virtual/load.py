@@ -11,6 +11,8 @@ _LEAST_TRAVEL = 4  # counts, for a slope worth having
 _BROKEN_BELOW = 0.1  # of the peak
 _SLOPE_SPAN = 1024  # load counts
 _LEAST_SHARE = 1 / 3
+# Times the noise: a change that is not noise, and a load that is not drift.
+_CLEAR, _LOADED = 6, 20
 
 
 class Load:
@@ -21,7 +23,8 @@ class Load:
         self._sign = 1 if config.load_limit > 0 else -1
         self._readings: deque[int] = deque(maxlen=3)
         self._values: deque[int] = deque(maxlen=_TANGENT_SPAN + 1)
-        self._positions: deque[int] = deque(maxlen=LAG + _TANGENT_SPAN + 1)
+        self._positions: deque[int] = deque(maxlen=LAG + 3)
+        self._lagged: deque[int] = deque(maxlen=_TANGENT_SPAN + 1)
         self._frame: list[FramePoint] = []
         self.is_ready = False
         self.value = 0
@@ -37,29 +40,34 @@ class Load:
         self.stiffness = self.stiffest = self._config.frame_stiffness
         self.is_stiffness_measured = False
         self.forget_slope()
-        self._peak = self._peak_position = 0
+        # For tension (1) and compression (-1): the peak's size, and the furthest position with load on.
+        self._peaks, self._furthest = {1: 0, -1: 0}, {1: 0, -1: 0}
 
     def shift_positions(self, by: int) -> None:
         self._positions = deque((position + by for position in self._positions), self._positions.maxlen)
+        self._lagged = deque((position + by for position in self._lagged), self._lagged.maxlen)
         self.lagged_position += by
         self._anchor = self._anchor[0], self._anchor[1] + by
-        self._peak_position += by
+        self._furthest = {sense: position + by for sense, position in self._furthest.items()}
 
     def add(self, raw: int, position: int) -> None:
         reading = (raw - self._config.load_zero) * self._sign
         if not self.is_ready:
             self._readings.extend([reading] * 3)
             self._values.extend([reading] * (_TANGENT_SPAN + 1))
-            self._positions.extend([position] * (LAG + _TANGENT_SPAN + 1))
+            self._positions.extend([position] * (LAG + 3))
+            self._lagged.extend([position] * (_TANGENT_SPAN + 1))
             self._anchor = reading - self._offset, position
             self.is_ready = True
         self._readings.append(reading)
         self._values.append(sorted(self._readings)[1])  # so that one spike decides nothing
         self._positions.append(position)
         self.value = self._values[-1] - self._offset
-        self.lagged_position = self._positions[-1 - LAG]
-        if abs(self.value) > abs(self._peak):
-            self._peak, self._peak_position = self.value, self.lagged_position
+        # Smoothed as the load is, or each start and stop would look like a change of stiffness.
+        first, early, middle, late, last, _ = self._positions
+        self.lagged_position = middle + int((first + 2 * early - 6 * middle + 2 * late + last) / 8)
+        self._lagged.append(self.lagged_position)
+        self._note_extremes()
         self._learn_stiffness()
 
     def forget_slope(self) -> None:
@@ -79,11 +87,14 @@ class Load:
 
     def tangent(self, direction: int) -> float:
         """The slope just now if the drive has been going that way, else the last one learnt."""
-        travel = self.lagged_position - self._positions[0]
-        is_steady = (self._positions[1] - self._positions[0]) * direction > 0
-        if is_steady and travel * direction >= _LEAST_TRAVEL:
-            return (self._values[-1] - self._values[0]) / travel
-        return self.stiffness if self.is_stiffness_measured else 0.0
+        travel = self.lagged_position - self._lagged[0]
+        is_steady = (self._lagged[1] - self._lagged[0]) * direction > 0
+        noise, change = self._config.load_noise, self._values[-1] - self._values[0]
+        # In the slack, or with the specimen taken out, what was learnt foretells nothing.
+        learnt = self.stiffness if self.is_stiffness_measured and abs(self.value) >= _LOADED * noise else 0.0
+        if not is_steady or travel * direction < _LEAST_TRAVEL:
+            return learnt
+        return change / travel if abs(change) >= _CLEAR * noise else min(learnt, _CLEAR * noise / abs(travel))
 
     def present(self, position: int) -> int:
         """The load now, which the readings have yet to show."""
@@ -98,13 +109,13 @@ class Load:
         compliance = (self.deflection(size + _SLOPE_SPAN) - self.deflection(size)) / _SLOPE_SPAN
         return max(1 - self.stiffness * compliance, _LEAST_SHARE)
 
-    def is_broken(self, floor: int) -> bool:
-        """The load is gone, although the drive is as far out as it was at the peak."""
-        peak, sense = abs(self._peak), 1 if self._peak > 0 else -1
+    def is_broken(self, floor: int, sense: int) -> bool:
+        """The load on that side is gone, although the drive is as far out as it has been under load."""
+        remnant = self._remnant(sense)
         return (
-            peak >= floor
-            and self.value * sense < max(_BROKEN_BELOW * peak, 4 * self._config.load_noise)
-            and (self.lagged_position - self._peak_position) * sense >= -_BROKEN_BELOW * peak / self.stiffest
+            self._peaks[sense] >= floor
+            and self.value * sense < remnant
+            and (self.lagged_position - self._furthest[sense]) * sense >= -remnant / self.stiffest
         )
 
     def set_frame_point(self, point: FramePoint) -> bool:
@@ -125,12 +136,22 @@ class Load:
             low_load, low_deflection = point.load, point.deflection
         return 0.0
 
+    def _remnant(self, sense: int) -> float:
+        return max(_BROKEN_BELOW * self._peaks[sense], 4 * self._config.load_noise)
+
+    def _note_extremes(self) -> None:
+        size, sense = abs(self.value), 1 if self.value > 0 else -1
+        if size >= self._remnant(sense):
+            if not self._peaks[sense] or (self.lagged_position - self._furthest[sense]) * sense > 0:
+                self._furthest[sense] = self.lagged_position
+            self._peaks[sense] = max(self._peaks[sense], size)
+
     def _learn_stiffness(self) -> None:
         noise = self._config.load_noise
         change, travel = self.value - self._anchor[0], self.lagged_position - self._anchor[1]
         # A slope that begins or ends in the slack says nothing of the specimen.
         if min(abs(self.value), abs(self._anchor[0])) >= 4 * noise:
-            if abs(change) < max(8 * noise, 0.002 * abs(self.value)):
+            if abs(change) < max((_LOADED if self.is_stiffness_measured else 8) * noise, 0.002 * abs(self.value)):
                 return
             if abs(travel) < _LEAST_TRAVEL and abs(change) < 2 * _LEAST_TRAVEL * self._config.frame_stiffness:
                 return
