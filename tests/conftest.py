@@ -50,13 +50,15 @@ def new_lab(catalog):
     """Opens simulated labs, closes them, and fails a test that leaves one of their threads running."""
     from utm_ophyd import open_lab
 
+    threads_before = set(threading.enumerate())
     with ExitStack() as labs:
 
         def new_lab(sim="pla", machine="plastics-10kn", **options):
             return labs.enter_context(open_lab(machine, sim=sim, **{"catalog": catalog, **options}))
 
         yield new_lab
-    assert not {"utm-link", "utm-signals", "bluesky-run-engine"} & {thread.name for thread in threading.enumerate()}
+    left_running = {thread.name for thread in set(threading.enumerate()) - threads_before}
+    assert not left_running & {"utm-link", "utm-signals", "bluesky-run-engine"}
 
 
 @pytest.fixture(params=[False, True], ids=["virtual", "emulated"])

@@ -86,8 +86,9 @@ static void learn_stiffness(void)
 {
     float size = magnitude(load.value), change = load.value - anchor.value;
     int32_t travel = load.lagged_position - anchor.position;
-    /* A slope that begins or ends in the slack says nothing of the specimen. */
-    if (fminf(size, magnitude(anchor.value)) >= 4 * config.load_noise) {
+    /* A slope says nothing of the specimen while the filter still holds readings from the slack. */
+    float earlier = fminf(magnitude(anchor.value), magnitude(values[TANGENT_SPAN] - offset));
+    if (fminf(size, earlier) >= 4 * config.load_noise) {
         if (fabsf(change) < fmaxf((load.is_stiffness_measured ? LOADED : 8) * config.load_noise, 0.002f * size))
             return;
         if (magnitude(travel) < LEAST_TRAVEL) {

@@ -53,8 +53,8 @@ def zero_after(machine: Machine) -> Plan:
     yield from record_zero(machine, "after" if is_unloaded else "after, under load", measured)
     if is_unloaded and abs(measured.load) > max(_DRIFT * machine.recorder.peak_load, 10 * profile.load_cell.noise):
         test.notes.append(
-            f"With no load at the end, the cell read {measured.load:.3g} {profile.units.load}: its zero drifted, "
-            "or the specimen was loaded when it was tared."
+            f"At the end, the cell read {measured.load:.3g} {profile.units.load}: its zero drifted, "
+            "or the specimen was loaded when it was tared, or still is."
         )
         machine.has_trusted_zero = False
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from bench import profile_with
 from helpers import SMALL_STRIP, STRIP, longest_segment, rig_of, rotary_machine, samples, slope, snug_machine
 
 from utm_ophyd import Specimen
@@ -41,7 +42,7 @@ def test_flexure_gives_the_modulus_by_the_beam_formulas(new_lab):
 
 
 def test_creep_holds_its_stress_and_then_unloads(new_lab):
-    lab = new_lab("hdpe", snug_machine(load_cell={"sample_rate": 10}))
+    lab = new_lab("hdpe", profile_with(load_cell={"sample_rate": 10}))
     table, reason = run(lab, creep, STRIP, stress=8, seconds="10 min")
     held = longest_segment(table)
     assert (reason, np.ptp(held.elapsed)) == ("time", pytest.approx(600, abs=1))

@@ -149,8 +149,8 @@ class Load:
     def _learn_stiffness(self) -> None:
         noise = self._config.load_noise
         change, travel = self.value - self._anchor[0], self.lagged_position - self._anchor[1]
-        # A slope that begins or ends in the slack says nothing of the specimen.
-        if min(abs(self.value), abs(self._anchor[0])) >= 4 * noise:
+        # A slope says nothing of the specimen while the filter still holds readings from the slack.
+        if min(abs(self.value), abs(self._anchor[0]), abs(self._values[0] - self._offset)) >= 4 * noise:
             if abs(change) < max((_LOADED if self.is_stiffness_measured else 8) * noise, 0.002 * abs(self.value)):
                 return
             if abs(travel) < _LEAST_TRAVEL and abs(change) < 2 * _LEAST_TRAVEL * self._config.frame_stiffness:
