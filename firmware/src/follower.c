@@ -160,8 +160,11 @@ static void foresee_end(int32_t position, float speed, float period)
                   + speed * speed / (2 * config.acceleration) + 1;
     float more_load = fmaxf(load_tangent(direction), 0) * reach;
     set_fixed_stop();
-    if (segment.until & UNTIL_LOAD)
-        foresee(END_LOAD, segment.load - load.value, more_load, reach, position);
+    if (segment.until & UNTIL_LOAD) {
+        /* The slack lies at zero load, and no slope sees across it. */
+        bool is_in_sight = !segment.load || along(load.value, segment.load > 0 ? 1 : -1) >= 4 * config.load_noise;
+        foresee(END_LOAD, segment.load - load.value, is_in_sight ? more_load : 0, reach, position);
+    }
     if (segment.until & UNTIL_EXTENSION) {
         float flex = deflection_at(load.value);
         float more_flex = fabsf(deflection_at(load.value + alongf(more_load, direction)) - flex);

@@ -110,7 +110,7 @@ def present(machine: Machine, control: Control) -> float:
         return axis.position
     if control == Control.LOAD:
         return axis.load
-    return axis.position - axis.scale.origin - axis.scale.deflection(axis.load) if axis.scale.is_in_contact else 0.0
+    return axis.scale.extension if axis.scale.is_in_contact else 0.0
 
 
 def toward(machine: Machine, goal: Target) -> int:

@@ -9,6 +9,7 @@ import os
 
 import bluesky.plan_stubs as bps
 import bluesky.plans as bp
+from bluesky.utils import RunEngineInterrupted
 from IPython import get_ipython
 
 from utm_ophyd import Specimen, UtmError, open_catalog, open_lab
@@ -23,9 +24,17 @@ if "lab" not in globals():
 RE, machine, catalog = lab.RE, lab.machine, lab.catalog
 lab.watch()
 
+
+def _say_what_to_do(shell, kind, error, *_, **__):
+    """A traceback would only bury it."""
+    if kind is RunEngineInterrupted and RE.state == "paused":
+        print("Paused: holding the position, and recording. RE.resume() goes on; RE.abort() ends the test.")
+    else:
+        print("Interrupted." if kind is RunEngineInterrupted else f"{kind.__name__}: {error}")
+
+
 if shell := get_ipython():
-    # These errors say what to do, and a traceback would only bury that.
-    shell.set_custom_exc((UtmError,), lambda shell, kind, error, *_, **__: print(f"{kind.__name__}: {error}"))
+    shell.set_custom_exc((UtmError, RunEngineInterrupted), _say_what_to_do)
 
 print(f"""{lab}
 RE, machine, catalog, Specimen and the plans are ready. Try:

@@ -140,3 +140,9 @@ def test_after_a_grip_slips_the_load_comes_back_without_running_away(new_bench, 
     assert loads.min() < 0.8 * load
     assert loads.max() < 1.05 * load
     assert loads[-1] == pytest.approx(load, rel=0.005)
+
+
+def test_a_small_load_beyond_the_slack_is_not_foreseen_across_it(new_bench):
+    bench = loaded(new_bench, "aluminium", 1000, profile=profile_with(frame={"slack": 0.5}))
+    assert bench.do(rate=-50, load=-20) == End.LOAD
+    assert bench.rig.load < -20

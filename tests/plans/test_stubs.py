@@ -188,11 +188,12 @@ def test_an_empty_machine_returns_at_full_speed_whatever_it_learnt_of_the_last_s
         lab.RE(ramp(lab.machine, speed=100, by=1))
 
 
-@pytest.mark.parametrize(("speed", "is_too_fast"), [(5, False), (60, True)])
+@pytest.mark.parametrize(("speed", "is_too_fast"), [(5, False), (100, True)])
 def test_cycles_that_miss_their_limits_are_reported(new_lab, speed, is_too_fast):
     lab = new_lab("aluminium", snug_machine(load_cell={"sample_rate": 10}))
-    table = run_steps(lab, STRIP, lambda m: cycle(m, force=(20, 500), speed=speed, count=3))
-    assert (table[table.cycle == 3].force.max() > 510) == is_too_fast
+    table = run_steps(lab, STRIP, lambda m: cycle(m, force=(200, 5000), speed=speed, count=3))
+    last = table[table.cycle == 3].force
+    assert ([last.min(), last.max()] != pytest.approx([200, 5000], abs=100)) == is_too_fast
     assert any("Cycle more slowly" in warning for warning in lab.catalog.summary()["warnings"]) == is_too_fast
 
 
@@ -201,3 +202,13 @@ def test_a_plan_may_go_on_after_the_break(new_lab):
     run_steps(lab, SMALL_STRIP, lambda m: ramp(m, speed=30, until_break=True), lambda m: ramp(m, speed=50, by=1))
     assert lab.catalog.summary()["end_reason"] == "break"
     assert lab.catalog.results()["strain_at_break"].value == pytest.approx(6, rel=0.1)
+
+
+def test_the_slack_is_no_strain_in_either_direction(new_lab):
+    table = run_steps(
+        new_lab("aluminium"), STRIP, lambda m: cycle(m, strain=(0.002, -0.002), speed=20, count=2), unload
+    )
+    assert np.ptp(table.position) > 3.05
+    assert [table.strain.max(), table.strain.min()] == pytest.approx([0.002, -0.002], rel=0.02)
+    assert (table.strain - table.stress / 69000).abs().max() < 1.5e-4  # the load lags by two samples
+    assert abs(table.strain.iloc[-1]) < 1e-4

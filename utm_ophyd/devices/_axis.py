@@ -117,7 +117,7 @@ class Axis:
         with self.link.lock:
             if fault := self.fault:
                 raise fault
-            return self.feeder.run((move.on_the_wire(self.profile, self.scale.origin), move.cycle) for move in moves)
+            return self.feeder.run((move.on_the_wire(self.profile, self.scale), move.cycle) for move in moves)
 
     def stop(self, failure: MachineFault | None = None) -> None:
         """Send a stop, and wait for nothing. Safe from any thread, and in a signal handler."""

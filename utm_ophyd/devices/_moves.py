@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .._profile import Profile
 from ..link._messages import Control, Segment, Shape, Until
+from ._readings import Scale
 
 LONGEST_SEGMENT = (2**32 - 1) / 1000  # s: 49 days
 BREAK_FLOOR = 20  # times the cell's noise
@@ -25,8 +26,8 @@ class Move:
     speed_limit: float = 0.0  # per second; 0 for the machine's own
     cycle: int = 0
 
-    def on_the_wire(self, profile: Profile, origin: float) -> Segment:
-        """`origin` is the position at which the extension is zero."""
+    def on_the_wire(self, profile: Profile, scale: Scale) -> Segment:
+        extension = self.extension or 0.0
         steps, counts = profile.steps_per_unit, abs(profile.load_cell.counts_per_unit)
         until = Until.TIME * (self.seconds is not None) | Until.BREAK * self.until_break
         if self.shape == Shape.RAMP:
@@ -40,7 +41,7 @@ class Move:
             speed_limit=self.speed_limit * steps,
             position=round((self.position or 0) * steps),
             load=round((self.load or 0) * counts),
-            extension=round((origin + (self.extension or 0)) * steps),
+            extension=round(scale.position_at(extension, sense=extension) * steps),
             duration_ms=round((self.seconds or 0) * 1000),
             break_floor=max(1, round(max(self.break_above, BREAK_FLOOR * profile.load_cell.noise) * counts)),
         )

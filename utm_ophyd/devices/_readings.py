@@ -28,16 +28,19 @@ class Reading(NamedTuple):
 class Scale:
     def __init__(self, profile: Profile) -> None:
         self.zero = float(profile.load_cell.zero_counts)
-        self.origin = 0.0
-        self.is_in_contact = False
-        self._touching = 0
         self._last: Sample | None = None
         self._sequence = self._microseconds = 0
         self.use(profile)
+        self.forget_contact(0.0, 0.0)
+
+    @property
+    def is_in_contact(self) -> bool:
+        return bool(self._side)
 
     def use(self, profile: Profile) -> None:
         self._steps, self._encoder_counts = profile.steps_per_unit, profile.encoder_counts_per_unit
         self._counts, self._noise = profile.load_cell.counts_per_unit, profile.load_cell.noise
+        self._free_play = profile.frame.slack + profile.frame.backlash
         self._loads, self._deflections = (0.0, *profile.frame.load), (0.0, *profile.frame.deflection)
 
     def forget_counters(self) -> None:
@@ -45,7 +48,13 @@ class Scale:
         self._last = None
 
     def forget_contact(self, position: float, load: float) -> None:
-        self.origin, self.is_in_contact, self._touching = position - self.deflection(load), False, 0
+        self.origin, self.extension = position - self.deflection(load), 0.0
+        self._side = 0  # on which the specimen first took load
+        self._touching, self._is_slack = 0, False
+
+    def position_at(self, extension: float, sense: float) -> float:
+        """Less the frame's deflection. Loading in the other sense than at first has to cross the free play."""
+        return self.origin + extension - self._side * self._free_play * (sense * self._side < 0)
 
     def deflection(self, load: float) -> float:
         """How far the frame, cell and grips give at that load."""
@@ -62,13 +71,7 @@ class Scale:
         commanded = sample.position / self._steps
         position = sample.encoder / self._encoder_counts if self._encoder_counts else commanded
         load = (sample.raw - self.zero) / self._counts if sample.flags & Flag.LOAD_VALID else math.nan
-        if not self.is_in_contact:
-            # Crossing the slack stretches nothing: the origin follows until the load leaves the noise for good.
-            if abs(load) <= _UNLOADED * self._noise:
-                self.origin = position
-            self._touching = self._touching + 1 if abs(load) > _TOUCHING * self._noise else 0
-            self.is_in_contact = self._touching >= _TOUCHING_IN_A_ROW
-        extension = position - self.origin - self.deflection(load)
+        extension = self._extension(position, load)
         time = self._microseconds / 1e6
         return Reading(
             self._sequence,
@@ -82,3 +85,20 @@ class Scale:
             cycle,
             sample.flags,
         )
+
+    def _extension(self, position: float, load: float) -> float:
+        """The specimen's own stretch. Crossing the slack stretches nothing."""
+        is_unloaded, is_touching = abs(load) <= _UNLOADED * self._noise, abs(load) > _TOUCHING * self._noise
+        if math.isnan(load):
+            return math.nan
+        if not self.is_in_contact:
+            # The origin follows until the load leaves the noise for good.
+            self.origin = position if is_unloaded else self.origin
+            self._touching = self._touching + 1 if is_touching else 0
+            self._side = 0 if self._touching < _TOUCHING_IN_A_ROW else 1 if load > 0 else -1
+            self._is_slack = False
+        elif is_unloaded or is_touching:
+            self._is_slack = is_unloaded
+        if not self._is_slack:
+            self.extension = position - self.deflection(load) - self.position_at(0.0, load * is_touching)
+        return self.extension

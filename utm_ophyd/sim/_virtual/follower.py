@@ -101,7 +101,9 @@ class Follower:
         reach += speed**2 / (2 * self._config.acceleration) + 1
         ends: list[tuple[float, float, End]] = []
         if segment.until & _UNTIL_LOAD:
-            ends.append((segment.load - load.value, tangent * reach, End.LOAD))
+            # The slack lies at zero load, and no slope sees across it.
+            is_in_sight = load.value * segment.load >= 4 * self._config.load_noise * abs(segment.load)
+            ends.append((segment.load - load.value, tangent * reach * is_in_sight, End.LOAD))
         if segment.until & _UNTIL_EXTENSION:
             flex = load.deflection(load.value)
             more_flex = abs(load.deflection(load.value + direction * tangent * reach) - flex)
