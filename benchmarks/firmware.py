@@ -4,15 +4,12 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
-
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 from bench import CYCLES_PER_US, Bench, busiest_bench, hang, profile_with, ram_in_use
 
 from utm_ophyd._firmware import build_firmware
 from utm_ophyd.link import _messages as m
-from utm_ophyd.link._messages import Control, Shape
 
 INTERRUPTS = {"step": (11,), "encoder": (3, 4, 5), "serial": (18, 19), "tick, with what it lets in": (14,)}
 PHASES = 25
@@ -79,22 +76,6 @@ def show_stops() -> None:
         show(f"Rigid bar at 50 mm/min, {sample_rate} samples/s", f"{peak:.1%} of the cell's rating")
 
 
-def show_load_control(material: str, load: float, sample_rate: int) -> None:
-    bench = machine(material, sample_rate)
-    bench.do(rate=20, load=0.2 * load)
-    bench.do(rate=5, load=0.3 * load)
-    began, rate = bench.rig.time, 0.06 * load
-    bench.do(Control.LOAD, rate=rate, load=0.8 * load)
-    times, _, loads = (column[:-8:40] for column in bench.history(began + 40 / sample_rate))
-    rate_error = np.abs(np.diff(loads) / np.diff(times) / rate - 1).max()
-    bench.do(rate=5, load=load)
-    end_error = abs(bench.rig.load / load - 1)
-    bench.do(Control.LOAD, Shape.HOLD, load=load, seconds=10, chained=True)
-    means = np.convolve(bench.history(bench.rig.time - 10)[2], np.ones(8) / 8, "valid")
-    figures = f"hold {np.abs(means / load - 1).max():.2%}, ramp's end {end_error:.2%}, rate {rate_error:.1%}"
-    show(f"Worst error, {material} at {load} N, {sample_rate} samples/s", figures)
-
-
 def show_speed(name: str, firmware: bool) -> None:
     for rate in (5, 100):
         bench = Bench("rubber", firmware=firmware).connect().cruise(rate)
@@ -106,8 +87,5 @@ def show_speed(name: str, firmware: bool) -> None:
 if __name__ == "__main__":
     show_resources()
     show_stops()
-    for samples_per_second in (80, 10):
-        for working_load in (("abs", 500), ("hdpe", 200), ("aluminium", 3000)):
-            show_load_control(*working_load, samples_per_second)
     show_speed("Emulated firmware", firmware=True)
     show_speed("Virtual board", firmware=False)

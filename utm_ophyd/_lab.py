@@ -53,6 +53,7 @@ class Lab:
             stack.callback(close_engine, self.RE)
             self.RE.md["scan_id"] = len(self.catalog)
             self.attach(self.RE)
+            self.machine.recorder.store = self.catalog.writer
             self._closing = stack.pop_all()
         atexit.register(self.close)
 
@@ -66,9 +67,8 @@ class Lab:
         self.close()
 
     def attach(self, engine: RunEngine) -> None:
-        """Store the runs of another RunEngine too. Do so before its other subscriptions."""
+        """Store all the runs of another RunEngine, and not only its mechanical tests. Do so before other callbacks."""
         engine.subscribe(self.catalog.writer)
-        self.machine.recorder.sink = self.catalog.writer.open_rows
 
     def watch(self, engine: RunEngine | None = None) -> None:
         """Show a live plot and progress while tests run, and their results at the end."""

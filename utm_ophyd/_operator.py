@@ -24,7 +24,7 @@ def operator_for(rig: Rig | None) -> Callable[[Msg], Awaitable[str]]:
             return repr(rig.load + rig.hung_load)
         if "ipykernel" in sys.modules or (sys.stdin and sys.stdin.isatty()):
             return await _ask(prompt)
-        if rig:
+        if rig or task == "confirm":  # with nobody to ask, giving the command was the confirmation
             return ""
         raise RefusedError("This plan has to ask the operator, and standard input is no terminal. Run it in one.")
 

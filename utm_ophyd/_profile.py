@@ -49,6 +49,7 @@ _Speed = Annotated[float, _in("{0.speed}"), Field(gt=0)]
 _Load = Annotated[float, _in("{0.load}"), Field(gt=0)]
 _Number = Annotated[float, _in("")]
 _Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+_Digits = BeforeValidator(lambda value: int(value) if isinstance(value, str) and value.isdecimal() else value)
 
 
 class _Table(BaseModel):
@@ -122,7 +123,7 @@ class LoadCell(_Table):
     counts_per_unit: _Number
     zero_counts: int = Field(0, ge=-ADC_FULL_SCALE, le=ADC_FULL_SCALE)
     noise: _Load
-    sample_rate: Literal[10, 80] = 80
+    sample_rate: Annotated[Literal[10, 80], _Digits] = 80
     data: Pin
     clock: Pin
 
@@ -163,7 +164,7 @@ class Frame(_Table):
 class Profile(_Table):
     """One machine. docs/machines.md describes each key."""
 
-    format: Literal[1] = 1
+    format: Annotated[Literal[1], _Digits] = 1
     name: str
     description: str = ""
     axis: Annotated[Literal["linear", "rotary"], _Word] = "linear"

@@ -155,6 +155,8 @@ class _Run:
             if not isinstance(message, Msg):
                 raise RefusedError(f"{name} yields a step and does not run it. Write `yield from`, not `yield`.")
             self._test.check_nothing_is_forgotten()
+            if message.command == "create" and message.kwargs.get("name") == "primary":  # which the samples fill
+                message = Msg("create", name="readings")
             return (yield message)
 
         return never_replaying(relay(steps, handle), self._machine.motor)
@@ -163,6 +165,8 @@ class _Run:
         machine, test = self._machine, self._test
         measured = yield from zero_before(machine, may_tare=may_tare)
         machine.start_position = machine.axis.position
+        if store := machine.recorder.store:  # under a new name, so that unsubscribing spares a lasting subscription
+            self._subscription = yield from bps.subscribe("all", lambda name, document: store(name, document))
         uid = yield from bps.open_run(self._start_document())
         test.uid, test.notes = uid, []
         yield from bps.declare_stream(machine.recorder, name="primary", collect=True)
@@ -184,6 +188,8 @@ class _Run:
             yield from record(machine, "notes", note=note)
         test.uid = None
         yield from bps.close_run(exit_status=status, reason=reason)
+        if machine.recorder.store:
+            yield from bps.unsubscribe(self._subscription)
 
     def _start_document(self) -> dict[str, Any]:
         machine, axis = self._machine, self._machine.axis

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from helpers import objects
 
@@ -65,7 +66,9 @@ def test_run_list_analyze_and_export_agree(utm):
     assert utm("export last --to run.csv").status == 0
     rows = list(csv.reader(Path("run.csv").read_text(encoding="utf-8").splitlines()))
     assert ["# name", "'=1+1 [b]ñ"] in rows
-    assert sum(not row[0].startswith("#") for row in rows) == run["samples"] + 2
+    assert ["# unit:force", "N"] in rows
+    table = pd.read_csv("run.csv", comment="#")
+    assert (len(table), table.force.max()) == (run["samples"], pytest.approx(600, rel=0.03))
     (exported,) = objects(utm("analyze run.csv --json --plot run.svg").out)
     assert exported["specimen"] == run["specimen"]
     for name in ("tensile_strength", "modulus", "strain_at_break"):

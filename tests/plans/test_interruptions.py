@@ -22,8 +22,7 @@ def lab_and_engine(request, new_lab):
     if request.param == "ours":
         yield lab, lab.RE
     else:
-        lab.attach(engine := RunEngine({}))
-        yield lab, engine
+        yield lab, (engine := RunEngine({}))
         close_engine(engine)
 
 
@@ -154,3 +153,21 @@ def test_every_document_is_valid(new_lab):
     assert {name for name, _ in documents} == {"start", "descriptor", "event", "event_page", "stop"}
     for name, document in documents:
         event_model.schema_validators[event_model.DocumentNames[name]].validate(document)
+
+
+def test_a_stock_engine_needs_no_setting_up_and_its_own_readings_get_a_stream(new_lab):
+    lab, engine, pages = new_lab(machine=snug_machine()), RunEngine({}), []
+
+    @mechanical_test
+    def load_and_read(machine, specimen):
+        yield from hold(machine, force=100, seconds=1)
+        yield from bps.trigger_and_read([machine.load_cell])
+
+    def twice():
+        for _ in range(2):
+            yield from load_and_read(lab.machine, STRIP)
+
+    uids = engine(twice(), {"event_page": lambda name, page: pages.append(page)})
+    close_engine(engine)
+    assert sum(len(samples(lab, uid)) for uid in uids) == sum(len(page["seq_num"]) for page in pages)
+    assert lab.catalog[uids[1]]["readings"].read()[lab.machine.load_cell.name].item() == pytest.approx(100, abs=2)

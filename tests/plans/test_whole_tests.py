@@ -46,7 +46,7 @@ def test_creep_holds_its_stress_and_then_unloads(new_lab):
     table, reason = run(lab, creep, STRIP, stress=8, seconds="10 min")
     held = longest_segment(table)
     assert (reason, np.ptp(held.elapsed)) == ("time", pytest.approx(600, abs=1))
-    assert held.stress.iloc[10:-10].to_numpy() == pytest.approx(8, rel=0.006)
+    assert held.stress.iloc[50:-10].to_numpy() == pytest.approx(8, rel=0.005)  # once the slow loop has caught up
     assert abs(table.force.iloc[-1]) < 1
     assert list(lab.catalog[-1]["zero"].read()["when"].values) == ["before", "after"]
 

@@ -21,7 +21,7 @@ def export(run: StoredRun, path: Path) -> None:
         with path.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerows((f"# {key}", _as_text(value), *unit) for key, value, *unit in _header(run))
-            writer.writerows([run.columns, run.units.values()])
+            writer.writerow(run.columns)
             table.to_csv(file, header=False, index=False, lineterminator="\n")
     except OSError as error:
         raise RefusedError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
@@ -39,6 +39,7 @@ def _header(run: StoredRun) -> Iterator[tuple[Any, ...]]:
         "compliance_removed": run.is_a_test or None,
     }
     yield from ((key, value) for key, value in details.items() if value is not None)
+    yield from ((f"unit:{column}", unit) for column, unit in run.units.items() if unit)
     for key, value in run.start["specimen"].items() if run.is_a_test else ():
         if key == "meta":
             yield from ((f"meta:{_as_text(label)}", text) for label, text in value.items())

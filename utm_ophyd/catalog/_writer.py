@@ -58,11 +58,15 @@ class Writer:
         self._runs: list[_LiveRun] = []
         self._by_parent: dict[str, _LiveRun] = {}
         self._wake = threading.Event()
+        self._last: Document | None = None
         self._is_closing = False
         self._thread = threading.Thread(target=self._work, name="utm-index", daemon=True)
         self._thread.start()
 
     def __call__(self, name: str, document: Document) -> None:
+        if document is self._last:  # a test subscribes us, in case its RunEngine has not
+            return
+        self._last = document
         if name == "start":
             self._by_parent[document["uid"]] = run = _LiveRun(self._folder.run(document["uid"]), document)
             # Now, while nothing moves: Tiled's imports would keep the heartbeat and a Ctrl-C waiting.
@@ -86,8 +90,7 @@ class Writer:
         """Take the primary stream straight from the link's thread, in place of the RunEngine's pages."""
         if (run := self._by_parent.get(run_uid)) is None:
             raise RefusedError(
-                f"The run's journal could not be begun in {self._folder.root}. Check that there is room, "
-                "and that this RunEngine was given to `lab.attach`."
+                f"The run's journal could not be begun in {self._folder.root}. Check that there is room."
             )
         run.write("columns", ["time", *columns])
         run.has_rows = True

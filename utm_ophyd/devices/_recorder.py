@@ -20,10 +20,11 @@ _ROWS_PER_PAGE = 200  # a stock RunEngine validates a page in one go, and can do
 _COUNTED = ("segment", "cycle", "sequence")
 
 
-class Sink(Protocol):
-    """Takes samples before the RunEngine sees them."""
+class Store(Protocol):
+    """A RunEngine callback that also takes the samples, before the RunEngine sees them."""
 
-    def __call__(self, run_uid: str, columns: list[str]) -> Callable[[list[Row]], None]: ...
+    def __call__(self, name: str, document: dict[str, Any]) -> None: ...
+    def open_rows(self, run_uid: str, columns: list[str]) -> Callable[[list[Row]], None]: ...
 
 
 class Recording(NamedTuple):
@@ -37,7 +38,7 @@ class Recorder:
 
     def __init__(self, axis: Axis, name: str) -> None:
         self._axis, self.name = axis, name
-        self.sink: Sink | None = None
+        self.store: Store | None = None
         self.is_closing = False  # the test has stopped the drive, and is storing the last samples
         self._rows: deque[Row] = deque()
         self._first: Reading | None = None
@@ -63,7 +64,7 @@ class Recorder:
         specimen, test = recording.specimen, recording.test
         self._stress_per_load = specimen.stress_per_load(test) or math.nan
         self._strain_per_travel = specimen.strain_per_travel(test) or math.nan
-        self._write = self.sink(recording.run_uid, list(self._units)) if self.sink else None
+        self._write = self.store.open_rows(recording.run_uid, list(self._units)) if self.store else None
         return finished(self)
 
     def kickoff(self) -> StatusBase:

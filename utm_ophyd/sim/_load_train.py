@@ -23,7 +23,7 @@ class LoadTrain:
 
     def __init__(self, material: Material, curve: Backbone, frame: Frame, *, pushed: bool) -> None:
         self._material, self._stiffness = material, curve.stiffness
-        self._strength = float(curve.load.max())
+        self.strength = float(curve.load.max())
         # The operator leaves the free play on the side that the test will go.
         self._pull_gap, self._push_gap = (frame.backlash, frame.slack) if pushed else (frame.slack, frame.backlash)
         curve = _with_points_at(curve, frame.load)
@@ -59,7 +59,7 @@ class LoadTrain:
         else:
             self.load = 0.0
         if self._material.tires:
-            self._tire(abs(before) / self._strength, abs(self.load) / self._strength, seconds)
+            self._tire(abs(before) / self.strength, abs(self.load) / self.strength, seconds)
         if self.is_broken:
             self.load = 0.0
         return self.load

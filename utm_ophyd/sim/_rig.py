@@ -13,6 +13,7 @@ from ._load_train import LoadTrain
 _FILTER_LENGTH = 4  # conversions that an HX711 takes to settle
 _CELL_OFFSET = 0.0002  # of the capacity: a cell's zero drifts from the profile's
 _SLIP_SHARE = 0.3
+_SLIPS_ABOVE = 0.1  # of the specimen's strength
 _SPIKE = 0.4  # of the capacity
 _UPPER, _LOWER, _ESTOP = int(Switch.UPPER_LIMIT), int(Switch.LOWER_LIMIT), int(Switch.ESTOP)
 
@@ -104,7 +105,9 @@ class Rig:
 
     def update_load(self) -> float:
         if self.train:
-            if "grip-slip" in self.faults and abs(self.load) > 50 * self.profile.load_cell.noise:
+            if "grip-slip" in self.faults and abs(self.load) > _SLIPS_ABOVE * min(
+                self.train.strength, self.profile.capacity
+            ):
                 self.faults.remove("grip-slip")
                 self.train.slip(_SLIP_SHARE)
             self.load = self.train.update(self.position - self._mounted_at, self.time - self._updated_at)

@@ -13,7 +13,8 @@ PLAIN = "Time (s),Travel (mm),Force (N)\n" + ROWS
 EXPORT = (
     "# format,utm-ophyd-csv 1\n# test,tensile\n# standard,d638\n# end_reason,break\n# lost_samples,3\n"
     '# compliance_removed,true\n# name,"\'=a,\n1,2"\n# width,3.0,mm\n# thickness,2.0,mm\n# meta:batch,7b\n'
-    "elapsed,position,force,raw_force,extension,strain,stress,segment,cycle,sequence\ns,mm,N,counts,mm,,MPa,,,\n"
+    "# unit:force,N\n"
+    "elapsed,position,force,raw_force,extension,strain,stress,segment,cycle,sequence\n"
 ) + "".join(f"{i},{2 * i},{'' if i == 2 else 6 * i},9,{i / 4},0.1,{i},1,0,{i}\n" for i in range(8))
 
 
