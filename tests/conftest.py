@@ -69,3 +69,18 @@ def firmware(request):
     if request.param:
         require_emulator()
     return request.param
+
+
+@pytest.fixture
+def open_bench():
+    """Makes benches, and closes their simulations."""
+    from bench import Bench
+
+    with ExitStack() as simulations:
+
+        def open_bench(*arguments, **keywords):
+            bench = Bench(*arguments, **keywords)
+            simulations.callback(bench.sim.close)
+            return bench
+
+        yield open_bench

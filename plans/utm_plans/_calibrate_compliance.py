@@ -69,9 +69,7 @@ def calibrate_compliance(
         found.append((yield from keep(machine, "compliance", profile.load_cell.counts_per_unit, values)))
 
     def run() -> Plan:
-        yield from ask(
-            "Grip the dummy bar as you would a specimen, and stand clear; then press Enter: ", task="confirm"
-        )
+        yield from ask("Grip the dummy bar as a specimen, and stand clear; then press Enter: ", task="confirm")
         return (yield from applying(machine, calibrate_compliance(machine, DUMMY_BAR, top, bar), found))
 
     return run()

@@ -265,12 +265,10 @@ def unload(machine: Machine, *, speed: Quantity | None = None) -> Plan:
             down = Move(rate=direction * pace, load=-direction * nearly_none, position=farthest)
             if (yield from perform(machine, [down])) != End.LOAD:
                 raise MachineFault("no-zero", "the load did not come to zero. Free the specimen, and tare.")
-            clear = Move(
-                rate=direction * pace,
-                position=axis.position + direction * clearance,
-                load=direction * 2 * nearly_none,
-            )
-            yield from perform(machine, [clear])
+            edge = axis.position
+            clear = replace(down, position=edge + direction * clearance, load=direction * 2 * nearly_none)
+            if (yield from perform(machine, [clear])) == End.LOAD:  # there is less free play than the profile says
+                yield from perform(machine, [Move(rate=-direction * pace, position=(edge + axis.position) / 2)])
         active_test(machine).is_unloaded = True
         return "unloaded"
 

@@ -1,21 +1,14 @@
 """Every test here runs on the virtual board, and again on the real firmware in its emulator."""
 
+from functools import partial
+
 import pytest
-from bench import Bench
 
 
 @pytest.fixture
-def new_bench(firmware):
+def new_bench(open_bench, firmware):
     """Makes a bench that is switched on, but has not been greeted."""
-    benches = []
-
-    def make(*arguments, **keywords):
-        benches.append(Bench(*arguments, firmware=firmware, **keywords))
-        return benches[-1]
-
-    yield make
-    for made in benches:
-        made.sim.close()
+    return partial(open_bench, firmware=firmware)
 
 
 @pytest.fixture

@@ -1,20 +1,12 @@
 import pytest
-from bench import Bench, require_emulator
+from bench import require_emulator
 
 
 @pytest.fixture
-def new_bench():
+def new_bench(open_bench):
     """Makes a bench with the real firmware, switched on but not greeted, and nothing in its grips."""
     require_emulator()
-    benches = []
-
-    def make(material="pla", specimen=None, **keywords):
-        benches.append(Bench(material, specimen, firmware=True, **keywords))
-        return benches[-1]
-
-    yield make
-    for made in benches:
-        made.sim.close()
+    return lambda material="pla", specimen=None, **keywords: open_bench(material, specimen, firmware=True, **keywords)
 
 
 @pytest.fixture

@@ -212,3 +212,9 @@ def test_the_slack_is_no_strain_in_either_direction(new_lab):
     assert [table.strain.max(), table.strain.min()] == pytest.approx([0.002, -0.002], rel=0.02)
     assert (table.strain - table.stress / 69000).abs().max() < 1.5e-4  # the load lags by two samples
     assert abs(table.strain.iloc[-1]) < 1e-4
+
+
+def test_unloading_leaves_no_load_where_the_slack_is_less_than_the_profiles(new_lab):
+    lab = new_lab("aluminium", sim_machine=snug_machine())
+    run_steps(lab, STRIP, lambda m: ramp(m, speed=10, until_force=500), unload)
+    assert rig_of(lab).load == 0

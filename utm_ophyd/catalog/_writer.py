@@ -89,9 +89,7 @@ class Writer:
     def open_rows(self, run_uid: str, columns: list[str]) -> Callable[[Sequence[Sequence[float]]], None]:
         """Take the primary stream straight from the link's thread, in place of the RunEngine's pages."""
         if (run := self._by_parent.get(run_uid)) is None:
-            raise RefusedError(
-                f"The run's journal could not be begun in {self._folder.root}. Check that there is room."
-            )
+            raise RefusedError(f"The run's journal could not be begun in {self._folder.root}. Free some space.")
         run.write("columns", ["time", *columns])
         run.has_rows = True
         return lambda rows: run.write("rows", rows)
