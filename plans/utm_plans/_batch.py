@@ -65,7 +65,7 @@ def batch(
         uids: list[str] = []
         for number, planned in enumerate(specimens, start=1):
             if uids:
-                if _quits((yield from ask("Take the specimen out. Enter returns the crosshead; q ends the batch: "))):
+                if _quits((yield from ask("Take the specimen out, and stand clear. Enter moves back; q ends: "))):
                     break
                 yield from bps.mv(machine.mounted, Mounted())
                 yield from return_to_start(machine)

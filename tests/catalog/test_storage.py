@@ -1,13 +1,14 @@
 import errno
+import os
 import shutil
 
 import pytest
-from helpers import SMALL_STRIP, rig_of, samples, snug_machine
+from helpers import SMALL_STRIP, rig_of, run_steps, samples, snug_machine
 
 from utm_ophyd import MachineFault, RefusedError, open_catalog
 from utm_ophyd.catalog._index import RunIndexer
 from utm_ophyd.catalog._journal import JournalWriter
-from utm_plans import tensile
+from utm_plans import ramp, tensile
 
 
 def pull(lab, **options):
@@ -39,6 +40,18 @@ def test_a_journal_that_cannot_be_written_stops_the_test(new_lab, monkeypatch):
         pull(lab)
     assert rig_of(lab).position < 1
     assert 60 < len(samples(lab)) == lab.catalog.summary()["samples"]
+
+
+def test_a_journal_that_fails_between_steps_lets_no_later_step_run(new_lab, monkeypatch):
+    def fill_up(machine):
+        monkeypatch.setattr(JournalWriter, "write_rows", lambda *_: os.write(-1, b""))
+        machine.axis.next_readings(1).result(30)
+        yield from ()
+
+    lab = new_lab()
+    with pytest.raises(MachineFault, match="disk"):
+        run_steps(lab, SMALL_STRIP, fill_up, lambda machine: ramp(machine, speed=50, by=1))
+    assert rig_of(lab).position == 0
 
 
 def test_the_index_can_fail_be_lost_be_damaged_or_be_copied_and_no_sample_is_lost(

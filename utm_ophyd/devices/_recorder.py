@@ -123,8 +123,8 @@ class Recorder:
             try:
                 self._write(rows)
             except OSError as error:
-                self._write = None
-                self._axis.stop(MachineFault("disk", f"the journal cannot be written ({error}). Free some space."))
+                # An interlock, as no move may be running just now for a stop to end.
+                self._axis.interlock(MachineFault("disk", f"the journal cannot be written ({error}). Free some space."))
         self._rows.extend(rows)
         self.peak_load = max(self.peak_load, *(abs(reading.load) for reading in readings))
         if limited := sum(bool(reading.flags & Flag.SPEED_LIMITED) for reading in readings):
