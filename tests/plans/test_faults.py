@@ -98,3 +98,14 @@ def test_a_cell_that_is_wired_backwards_is_noticed(new_lab):
     with pytest.raises(MachineFault, match="cell-reversed"):
         lab.RE(tensile(lab.machine, SMALL_STRIP))
     assert not rig_of(lab).train.is_broken
+
+
+@pytest.mark.parametrize("seconds", [2, 4, 6])
+def test_a_slip_is_reported_and_spoils_no_result(new_lab, seconds):
+    results = []
+    for faults in ([], [f"grip-slip@{seconds}"]):
+        lab = new_lab("aluminium", snug_machine(), faults=faults)
+        results.append(lab.catalog.results(*lab.RE(tensile(lab.machine, SMALL_STRIP, speed=5))))
+        assert any("slipped" in warning for warning in lab.catalog.summary()["warnings"]) == bool(faults)
+    for name, tolerance in (("tensile_strength", 0.002), ("proof_strength", 0.005), ("modulus", 0.03)):
+        assert results[1][name].value == pytest.approx(results[0][name].value, rel=tolerance)

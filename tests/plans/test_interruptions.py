@@ -167,7 +167,7 @@ def test_a_stock_engine_needs_no_setting_up_and_its_own_readings_get_a_stream(ne
         for _ in range(2):
             yield from load_and_read(lab.machine, STRIP)
 
-    uids = engine(twice(), {"event_page": lambda name, page: pages.append(page)})
+    uids = engine(twice(), lambda name, page: pages.extend([page] * (name == "event_page")))
     close_engine(engine)
     assert sum(len(samples(lab, uid)) for uid in uids) == sum(len(page["seq_num"]) for page in pages)
     assert lab.catalog[uids[1]]["readings"].read()[lab.machine.load_cell.name].item() == pytest.approx(100, abs=2)

@@ -210,7 +210,9 @@ def test_the_slack_is_no_strain_in_either_direction(new_lab):
     )
     assert np.ptp(table.position) > 3.05
     assert [table.strain.max(), table.strain.min()] == pytest.approx([0.002, -0.002], rel=0.02)
-    assert (table.strain - table.stress / 69000).abs().max() < 1.5e-4  # the load lags by two samples
+    error = (table.strain - table.stress / 69000).abs()
+    assert error.max() < 1.5e-4  # two samples' travel, as the load comes and goes
+    assert error[table.force.abs() > 200].max() < 5e-5  # the contact is known to one sample
     assert abs(table.strain.iloc[-1]) < 1e-4
 
 

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections import deque
 from typing import NamedTuple
 
 from .._profile import Profile
@@ -50,7 +51,9 @@ class Scale:
     def forget_contact(self, position: float, load: float) -> None:
         self.origin, self.extension = position - self.deflection(load), 0.0
         self._side = 0  # on which the specimen first took load
-        self._touching, self._is_slack = 0, False
+        self._sense = 0.0  # has the sign of the load, and is zero in the slack
+        self._touching = 0
+        self._positions: deque[float] = deque(maxlen=5)
 
     def position_at(self, extension: float, sense: float) -> float:
         """Less the frame's deflection. Loading in the other sense than at first has to cross the free play."""
@@ -88,17 +91,23 @@ class Scale:
 
     def _extension(self, position: float, load: float) -> float:
         """The specimen's own stretch. Crossing the slack stretches nothing."""
-        is_unloaded, is_touching = abs(load) <= _UNLOADED * self._noise, abs(load) > _TOUCHING * self._noise
+        # The load is a mean over four periods. Paired with the newest position, it would show a false hysteresis.
+        self._positions.extend([position] * (1 if self._positions else 5))
+        oldest = self._positions[0]
+        filtered = (2 * sum(self._positions) - oldest - position) / 8
         if math.isnan(load):
             return math.nan
+        is_unloaded, is_touching = abs(load) <= _UNLOADED * self._noise, abs(load) > _TOUCHING * self._noise
         if not self.is_in_contact:
             # The origin follows until the load leaves the noise for good.
             self.origin = position if is_unloaded else self.origin
             self._touching = self._touching + 1 if is_touching else 0
             self._side = 0 if self._touching < _TOUCHING_IN_A_ROW else 1 if load > 0 else -1
-            self._is_slack = False
-        elif is_unloaded or is_touching:
-            self._is_slack = is_unloaded
-        if not self._is_slack:
-            self.extension = position - self.deflection(load) - self.position_at(0.0, load * is_touching)
+            self._sense = load
+            self.extension = filtered - self.deflection(load) - self.origin if is_touching else 0.0
+        elif is_touching or (self._sense and not is_unloaded):
+            self._sense = load if is_touching else self._sense
+            self.extension = filtered - self.deflection(load) - self.position_at(0.0, self._sense)
+        elif self._sense:  # the load has just gone, where the drive was as the filter's window began
+            self.extension, self._sense = oldest - self.position_at(0.0, self._sense), 0.0
         return self.extension

@@ -139,7 +139,8 @@ def _strain(curve: Curve) -> _Axis:
     if curve.angle is not None:
         return curve.angle, "Twist (deg)"
     if curve.strain is not None:
-        return 100 * curve.strain, f"Strain by {curve.strain_source} (%)"
+        remark = ", until it was taken off" * bool(np.isnan(curve.strain[-1]))
+        return 100 * curve.strain, f"Strain by {curve.strain_source}{remark} (%)"
     if curve.extension is None:
         return _time(curve)
     per_travel = None if curve.test in ("peel", "shear") else curve.specimen.strain_per_travel(_loading(curve))

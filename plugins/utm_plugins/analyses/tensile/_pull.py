@@ -10,6 +10,7 @@ from utm_ophyd import Curve
 
 from .._signal import FILTER_SAMPLES, Column, find_spikes, noise, smooth, spike_warnings
 from ._fracture import find_fracture
+from ._slips import find_slips
 
 _FEWEST_SAMPLES = 5
 _LOADED_OVER_NOISE = 10
@@ -73,6 +74,13 @@ def find_pull(curve: Curve, load: Column, strain: Column | None, broken_below: f
     advancing = start + np.flatnonzero(_is_advancing(travel[start:stop], load[rows[start:stop]], sigma))
     if len(advancing) < _FEWEST_SAMPLES:
         raise NoPull(f"Fewer than {_FEWEST_SAMPLES} samples were taken while the specimen was being stretched.")
+    stretch = _channel(strain, rows) if gauge is None else gauge
+    if gauge is None and (slips := find_slips(load[rows[advancing]], stretch[advancing], sigma)):
+        share = 100 * load[rows[advancing[slips[0].before]]] / peak
+        warnings.append(f"The specimen slipped in the grips at {share:.0f} % of its load. That travel was taken out.")
+        for slip in reversed(slips):
+            stretch[advancing[slip.after] :] -= slip.travel
+            advancing = np.delete(advancing, slice(slip.before + 1, slip.after))
     kept = rows[advancing]
     is_new_leg = np.diff(advancing, prepend=advancing[0]) > FILTER_SAMPLES
     if curve.segment is not None:
@@ -88,7 +96,7 @@ def find_pull(curve: Curve, load: Column, strain: Column | None, broken_below: f
         load=load[kept],
         smooth_load=smooth(load[kept], window),
         noise=sigma / np.sqrt(max(window / FILTER_SAMPLES, 1)),
-        strain=(_channel(strain, rows) if gauge is None else gauge)[advancing],
+        strain=stretch[advancing],
         travel=travel[advancing],
         time=kept.astype(float) if curve.time is None else curve.time[kept],
         leg=np.cumsum(is_new_leg),

@@ -125,7 +125,10 @@ class TensileResults:
         if load is None:
             return Result(None, "MPa", reason=f"The measured curve never reaches {offset} of plastic strain.")
         doubts = list(self._scale.crosshead_doubts)
-        if np.ptp(self._pull.leg[self._elastic.window.stop - 1 : int(np.argmax(self._load >= load)) + 1]) > 1:
+        if load < self._load[: self._elastic.window.stop].max():
+            reason = "The offset line meets the curve in a dip of the load, such as a slip in the grips."
+            return Result(None, "MPa", reason=reason)
+        if self._pull.leg[int(np.argmax(self._load >= load))] - self._pull.leg[self._elastic.window.stop - 1] > 1:
             doubts.append("The specimen was held or unloaded first, and any creep counts toward the offset.")
         method = f"{offset} offset from the elastic line"
         return self._scale.stress(load, method, uses_strain=True, warning=" ".join(doubts) or None)
