@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Self
 
 from bluesky import RunEngine
 
+from ._at_exit import close_at_exit, forget
 from ._engine import close_engine, make_engine
 from ._errors import RefusedError
 from ._operator import operator_for
@@ -55,7 +55,7 @@ class Lab:
             self.attach(self.RE)
             self.machine.recorder.store = self.catalog.writer
             self._closing = stack.pop_all()
-        atexit.register(self.close)
+        close_at_exit(self.close)
 
     def __repr__(self) -> str:
         return f"<Lab: {self.machine.profile.name} on {self.machine.axis.link.transport.name}, {self.catalog.path}>"
@@ -78,7 +78,7 @@ class Lab:
         (engine or self.RE).subscribe(LiveView(lambda uid: console().print(describe(self.catalog.summary(uid)))))
 
     def close(self) -> None:
-        atexit.unregister(self.close)
+        forget(self.close)
         self.machine.axis.stop()
         self._closing.close()
 

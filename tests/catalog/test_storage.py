@@ -1,6 +1,8 @@
 import errno
 import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 from helpers import SMALL_STRIP, rig_of, run_steps, samples, snug_machine
@@ -9,6 +11,7 @@ from utm_ophyd import MachineFault, RefusedError, open_catalog
 from utm_ophyd.catalog._index import RunIndexer
 from utm_ophyd.catalog._journal import JournalWriter
 from utm_plans import ramp, tensile
+from utm_plans._stub import active_test
 
 
 def pull(lab, **options):
@@ -108,3 +111,26 @@ def test_runs_are_found_by_specimen_label_and_result(new_lab, tmp_path):
         for name in (-4, "nothing", "../index"):
             with pytest.raises(RefusedError):
                 catalog.results(name)
+
+
+def test_opening_and_closing_the_catalog_again_in_mid_test_disturbs_nothing(new_lab, catalog):
+    def look(machine):
+        with open_catalog(catalog.path) as again:
+            assert again.summary(active_test(machine).uid)["status"] == "running"
+        return ramp(machine, speed=50, by=1)
+
+    lab = new_lab(machine=snug_machine())
+    assert run_steps(lab, SMALL_STRIP, look).position.max() == 1
+    assert catalog.summary()["status"] == "success"
+
+
+def test_a_script_that_closes_nothing_still_indexes_its_last_run(tmp_path):
+    script = (
+        "import bluesky, utm_ophyd, utm_plans\n"
+        "lab = utm_ophyd.open_lab('plastics-10kn', sim='pla', catalog='.')\n"
+        "bar = utm_ophyd.Specimen.strip(5, 2, gauge_length=40)\n"
+        "bluesky.RunEngine({})(utm_plans.tensile(lab.machine, bar, speed=100))\n"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert (len(list(tmp_path.glob("runs/*/analysis-*"))), list(tmp_path.glob("pending/*"))) == (1, [])

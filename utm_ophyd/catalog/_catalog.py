@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import logging
 import operator
 from dataclasses import fields
@@ -10,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from .._at_exit import close_at_exit, forget
 from .._calibration import Calibration
 from .._curve import Curve, Result
 from .._errors import RefusedError
@@ -58,7 +58,6 @@ class Catalog:
         self._index: Index | None = None
         self._writer: Writer | None = None
         self._is_closed = False
-        atexit.register(self.close)
 
     def __repr__(self) -> str:
         return f"<Catalog in {self.path}>"
@@ -125,18 +124,19 @@ class Catalog:
         """Finish storing, and let go of the folder."""
         if not self._is_closed:
             self._is_closed = True
-            atexit.unregister(self.close)
+            forget(self.close)
             if self._writer:
                 self._writer.close()
             if self._index:
-                self._index.close()
+                self._index.release()
 
     def _open_index(self) -> Index:
         if self._index is None:
             try:
-                self._index = Index(self._folder)
+                self._index = Index.shared(self._folder)
             except OSError as error:
                 raise RefusedError(f"Cannot open the catalog in {self.path}: {error}. Check its permissions.") from None
+            close_at_exit(self.close)
             recover(self._folder, self._index)
         return self._index
 

@@ -5,12 +5,15 @@ import json
 import logging
 import shutil
 import sqlite3
+import threading
+import uuid
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import cache
 from importlib import import_module
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 from filelock import FileLock
@@ -21,30 +24,50 @@ from ._run import read_analyses
 
 _log = logging.getLogger(__name__)
 _ROWS_PER_APPEND = 50_000
+_MARKER = "made-for.json"
 
 
 class Index:
+    _open_now: ClassVar[dict[Path, "Index"]] = {}
+    _lock = threading.RLock()
+
+    @classmethod
+    def shared(cls, folder: Folder) -> "Index":
+        """One for each folder: Tiled keeps its storage in a table of the process, which closing any copy empties."""
+        with cls._lock:
+            index = cls._open_now.get(folder.root)
+            if index and index._made_for != _read_marker(folder):  # it was deleted or replaced meanwhile
+                index._close()
+                index = None
+            index = cls._open_now[folder.root] = index or cls(folder)
+            index._users += 1
+            return index
+
     def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+        self._folder, self._users = folder, 0
         _import_tiled()
         with FileLock(folder.root / "index.lock"):
             # Tiled stores absolute paths, so the index of a moved or copied catalog would be the original's.
             made_for = {"location": str(folder.root), "schema": _schema_revision(), "layout": 1}
-            marker = folder.index / "made-for.json"
-            try:
-                is_ours = json.loads(marker.read_bytes()) == made_for and (folder.index / "catalog.db").exists()
-            except (OSError, ValueError):
-                is_ours = False
-            if is_ours:
+            self._made_for = _read_marker(folder)
+            if made_for.items() <= self._made_for.items():
                 try:
                     self._open()
                     return
                 except Exception as error:
                     _log.warning("The catalog's index is damaged (%s), and is being made again.", error)
             self._create()
-            write_whole(marker, made_for)
+            self._made_for = {**made_for, "id": str(uuid.uuid4())}
+            write_whole(folder.index / _MARKER, self._made_for)
 
-    def close(self) -> None:
+    def release(self) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users and self._open_now.get(self._folder.root) is self:
+                self._close()
+
+    def _close(self) -> None:
+        self._open_now.pop(self._folder.root, None)
         self._root.context.close()
 
     def forget(self, run: RunFolder) -> None:
@@ -97,7 +120,7 @@ class Index:
                 self._root.create_container(key="analyses")
             self.runs, self.analyses = self._root["runs"], self._root["analyses"]
         except BaseException:
-            self.close()
+            self._close()
             raise
 
 
@@ -158,6 +181,13 @@ class RunIndexer:
             self._table = stream.create_appendable_table(schema=table.schema, key="internal", metadata=self._keys)
         self._table.append_partition(0, table)
         self._rows_indexed += len(rows)
+
+
+def _read_marker(folder: Folder) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder.index / _MARKER).read_bytes())) if (folder.index / "catalog.db").exists() else {}
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 @cache
