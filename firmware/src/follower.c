@@ -62,7 +62,7 @@ void follower_resume(int32_t position, int32_t present_load)
     best.is_known = is_in_slack = false;
     set_fixed_stop();
     if (segment.until & (UNTIL_LOAD | UNTIL_EXTENSION)) /* now, since a near end could be passed before a reading */
-        foresee_end(position, segment.control == CONTROL_POSITION ? segment.rate : 0, cell_period());
+        foresee_end(position, 0, cell_period());
 }
 
 void follower_begin(const struct segment *next, int32_t position, int32_t start_load)
@@ -155,8 +155,11 @@ static void foresee(enum end end, float to_go, float gain_within_reach, float re
 /* Turn a load or extension that is about to be reached into a position, which the drive can hit exactly. */
 static void foresee_end(int32_t position, float speed, float period)
 {
+    /* At the ramp's own speed at least: a drive that has braked for its end would otherwise lose sight of it. */
+    float own_speed = fabsf(segment.rate) / (segment.control == CONTROL_POSITION ? 1 : gain);
+    speed = fmaxf(fabsf(speed), fminf(own_speed, speed_limit));
     /* As far as the drive can be by the next reading, with room to brake. */
-    float reach = magnitude(position - load.lagged_position) + fabsf(speed) * 1.5f * period
+    float reach = magnitude(position - load.lagged_position) + speed * 1.5f * period
                   + speed * speed / (2 * config.acceleration) + 1;
     float more_load = fmaxf(load_tangent(direction), 0) * reach;
     set_fixed_stop();

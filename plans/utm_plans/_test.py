@@ -177,7 +177,7 @@ class _Run:
     def _close(self, status: str, reason: str) -> Plan:
         machine, test = self._machine, self._test
         machine.recorder.is_closing = True
-        if status != "success":  # so that the record shows the stop itself
+        if not reason.startswith(test.end_reason):  # cut short: wait, so that the record shows the stop itself
             yield from wait_collecting(machine, machine.axis.next_readings(1))
         yield from bps.complete(machine.recorder, wait=True)
         while machine.recorder.backlog:

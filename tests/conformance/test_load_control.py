@@ -146,3 +146,12 @@ def test_a_small_load_beyond_the_slack_is_not_foreseen_across_it(new_bench):
     bench = loaded(new_bench, "aluminium", 1000, profile=profile_with(frame={"slack": 0.5}))
     assert bench.do(rate=-50, load=-20) == End.LOAD
     assert bench.rig.load < -20
+
+
+def test_an_end_that_falls_on_a_reading_is_not_overrun(new_bench):
+    bench = loaded(new_bench, "aluminium", 500)
+    for turn in range(40):  # so many that some ends do
+        target = (300, 340)[turn % 2] + turn % 7
+        bench.do(rate=(-5, 5)[turn % 2], load=target)
+        bench.run(0.06)
+        assert bench.rig.load == pytest.approx(target, rel=0.01)

@@ -64,6 +64,7 @@ def test_a_paused_test_can_be_ended_in_any_way(lab_and_engine, ending):
     lab, engine = lab_and_engine
     with once_past(lab, 0.4, engine.request_pause), pytest.raises(RunEngineInterrupted):
         engine(two_steps(lab.machine, STRIP))
+    assert stands_still(lab)
     getattr(engine, ending)()
     assert stands_still(lab)
     assert lab.catalog.summary()["end_reason"] == "operator"

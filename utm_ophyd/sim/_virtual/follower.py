@@ -43,7 +43,7 @@ class Follower:
         self._is_in_slack, self._touching_samples = False, 0
         self._best: tuple[int, int] | None = None
         # Now, since a near end could be passed before the first reading.
-        self._foresee_end(position, self.segment.rate if self.segment.control == Control.POSITION else 0.0, period)
+        self._foresee_end(position, 0.0, period)
 
     @property
     def time_left(self) -> float:
@@ -96,8 +96,11 @@ class Follower:
         """Turn a load or extension that is about to be reached into a position, which the drive can hit exactly."""
         segment, load, direction = self.segment, self._load, self._direction
         tangent = max(load.tangent(direction), 0.0)
+        # At the ramp's own speed at least: a drive that has braked for its end would otherwise lose sight of it.
+        own_speed = abs(segment.rate) / (1.0 if segment.control == Control.POSITION else self._gain)
+        speed = max(abs(speed), min(own_speed, self._limit))
         # As far as the drive can be by the next reading, with room to brake.
-        reach = abs(position - load.lagged_position) + abs(speed) * 1.5 * period
+        reach = abs(position - load.lagged_position) + speed * 1.5 * period
         reach += speed**2 / (2 * self._config.acceleration) + 1
         ends: list[tuple[float, float, End]] = []
         if segment.until & _UNTIL_LOAD:
