@@ -42,6 +42,8 @@ class Curve:
     stress: Column | None = None  # MPa, engineering; stands in where force or area is unknown
     extension: Column | None = None  # mm of crosshead travel
     strain: Column | None = None  # ratio, engineering, as `strain_source` measured it; never derived by us
+    gauge_extension: Column | None = None  # mm, from an extensometer that gives no strain; over the gauge length
+    transverse_strain: Column | None = None  # ratio, engineering; negative as the specimen narrows
     torque: Column | None = None  # N·m
     angle: Column | None = None  # deg
     segment: Column | None = None
@@ -52,6 +54,7 @@ class Curve:
     end_reason: str | None = None  # "break", "position", "overload"…; None if the source does not say
     lost_samples: int = 0
     warnings: tuple[str, ...] = ()
+    reading: tuple[str, ...] = ()  # how a reader understood a file, a line for each column or finding
 
     def __len__(self) -> int:
         columns = (self.force, self.stress, self.torque, self.time)

@@ -51,9 +51,10 @@ def utm_analyze(curve: Curve) -> Analysis | None:
 
 
 @_hookspec(firstresult=True)
-def utm_read(path: Path) -> list[Curve] | None:
+def utm_read(path: Path, columns: tuple[str, ...]) -> list[Curve] | None:
     """Return the curves in a file, one for each specimen, or None if it is not your format.
 
+    `columns` holds what the user typed after each `--column`; like any argument of a hook, it may be left out.
     Raise `RefusedError`, with the cause and the remedy, for a file that is yours but unusable.
     The built-in table reader is asked last.
     """

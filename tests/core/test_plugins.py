@@ -7,7 +7,9 @@ import pytest
 from helpers import SMALL_STRIP, samples, snug_machine
 
 from utm_ophyd import Analysis, Curve, Result, hookimpl
-from utm_ophyd._plugins import analyze, machine_files, plugin_manager, read_curves
+from utm_ophyd._analysing import analyze
+from utm_ophyd._plugins import machine_files, plugin_manager
+from utm_ophyd._reading import read_curves
 from utm_plans import tensile
 
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from .._analysing import analyze
 from .._curve import Analysis, Column, Curve
 from .._errors import RefusedError
-from .._plugins import analyze
 from .._specimen import Specimen
 from ._folder import RunFolder, write_whole
 from ._journal import Document, JournalReader

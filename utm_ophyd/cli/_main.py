@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from .._errors import MachineFault, UtmError
-from . import _data, _doctor, _flash, _listings, _run, _shell, _sim
+from . import _analyze, _check, _data, _doctor, _flash, _import, _listings, _run, _shell, _sim, _strain
 from ._options import FAILED, REFUSED, expanded, new_app
 
 app = new_app()
@@ -36,8 +36,19 @@ _PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 app.command()(expanded(_run.demo))
 app.command(context_settings=_PASS_ON, add_help_option=False)(_run.run)
 app.command(context_settings=_PASS_ON, add_help_option=False)(_run.calibrate)
-for _command in (_shell.shell, _sim.sim, _data.analyze, _data.runs, _data.export, _flash.flash, _doctor.doctor):
-    app.command()(expanded(_command))
+for _command in (
+    _check.check,
+    _shell.shell,
+    _sim.sim,
+    _analyze.analyze,
+    _import.import_files,
+    _strain.strain,
+    _data.runs,
+    _data.export,
+    _flash.flash,
+    _doctor.doctor,
+):
+    app.command(_command.__name__.partition("_")[0])(expanded(_command))
 for _listing in (_listings.machines, _listings.plugins):
     app.command()(_listing)
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .._lab import Lab
 
 FAILED, REFUSED = 1, 2
+RUN_HELP = "A run is its uid, the start of it, or `last`."
 
 
 def new_app() -> typer.Typer:
@@ -133,8 +134,8 @@ def expanded(command: Callable[..., Any], more: list[inspect.Parameter] | None =
 
 def specimen_for_simulation(options: SpecimenOptions, machine: str, material: str) -> Specimen:
     """With no dimensions given: the curve file's own specimen, or else the machine's usual one."""
-    from .._plugins import read_curves
     from .._profile_files import load_profile
+    from .._reading import read_curves
     from ..sim._materials import MATERIALS
     from ..sim._simulation import default_specimen
 

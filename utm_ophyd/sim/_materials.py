@@ -12,7 +12,7 @@ import numpy as np
 
 from .._curve import Column, Curve
 from .._errors import RefusedError, choose
-from .._plugins import read_curves
+from .._reading import read_curves
 
 RETARDATION_TIMES = (3.0, 30.0, 300.0, 3e3, 3e4)  # s
 # A data sheet's modulus is measured about this long into a test (0.15 % at 1 %/min).

@@ -1,0 +1,1 @@
+"""Strain from pictures: tracking gauge points, and correlating whole fields."""
