@@ -14,6 +14,7 @@ from bluesky._vendor.super_state_machine.errors import TransitionError
 from event_model import DocumentNames
 
 from ._errors import MachineFault
+from ._instrument import Instrument
 from ._relay import never_replaying
 from .devices import Machine
 
@@ -22,7 +23,7 @@ _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP
 
 
 def make_engine(
-    machine: Machine, after_each_call: Callable[[], None], answer: Callable[[Msg], Awaitable[str]]
+    machine: Instrument, after_each_call: Callable[[], None], answer: Callable[[Msg], Awaitable[str]]
 ) -> RunEngine:
     @contextmanager
     def guard(engine: RunEngine) -> Iterator[None]:
@@ -32,11 +33,13 @@ def make_engine(
             finally:
                 after_each_call()
 
-    engine = RunEngine({}, context_managers=[guard], preprocessors=[lambda plan: never_replaying(plan, machine.motor)])
+    engine = RunEngine({}, context_managers=[guard])
     engine.ignore_callback_exceptions = True  # a plot's error must not cost a specimen
     logging.getLogger("bluesky").addFilter(_is_news)
     engine.register_command("input", answer)
-    engine.register_command("collect", _quick_collect(engine, machine))
+    if isinstance(machine, Machine):
+        engine.preprocessors.append(lambda plan: never_replaying(plan, *(each.motor for each in machine.axes)))
+        engine.register_command("collect", _quick_collect(engine, machine))
     return engine
 
 
@@ -69,7 +72,7 @@ def close_engine(engine: RunEngine) -> None:
 
 
 @contextmanager
-def _stopping_on_signals(engine: RunEngine, machine: Machine) -> Iterator[None]:
+def _stopping_on_signals(engine: RunEngine, machine: Instrument) -> Iterator[None]:
     """Bluesky's own Ctrl-C waits for a checkpoint. Here the first one stops the drive, before anything else."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -78,13 +81,13 @@ def _stopping_on_signals(engine: RunEngine, machine: Machine) -> Iterator[None]:
     has_ended = threading.Event()
 
     def abort_if_it_goes_on() -> None:
-        if not has_ended.wait(_TIME_TO_END) and not machine.recorder.is_closing:
+        if not has_ended.wait(_TIME_TO_END) and not machine.is_closing:
             with suppress(TransitionError, RuntimeError):
                 engine.abort("operator: interrupted.")
 
     def stop(number: int, frame: object) -> None:
         how = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
-        machine.axis.interlock(MachineFault("operator", f"stopped by {how}."))
+        machine.interlock(MachineFault("operator", f"stopped by {how}."))
         received.append(number)
         threading.Thread(target=abort_if_it_goes_on, daemon=True).start()
 
@@ -106,6 +109,6 @@ def _stopping_on_signals(engine: RunEngine, machine: Machine) -> Iterator[None]:
         has_ended.set()
         for number, handler in earlier.items():
             signal.signal(number, handler)
-        machine.axis.release()
+        machine.release()
         if any(number != signal.SIGINT for number in received):
             sys.exit(1)  # the process was asked to end, not only the test

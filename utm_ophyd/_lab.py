@@ -2,63 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from bluesky import RunEngine
 
 from ._at_exit import close_at_exit, forget
 from ._engine import close_engine, make_engine
 from ._errors import RefusedError
+from ._frames import connect_frame
+from ._instrument import Instrument, SimulationOptions, other_kind
 from ._operator import operator_for
-from ._profile import Profile
-from ._profile_files import load_profile
+from ._profile import MachineProfile, Profile
+from ._profile_files import load_machine
 from .catalog import Catalog, open_catalog
 from .devices import Machine
-from .link._transport import SerialTransport, Transport
-from .sim._faults import PlannedFault
-from .sim._materials import find_material
-from .sim._port import InProcessPort
-from .sim._simulation import Simulation, default_specimen
 
-_LARGEST_BACKLOG = 2000  # samples, beyond which a simulation waits for the RunEngine
+_CatalogOrPlace = str | Path | Catalog | None
 
 
 class Lab:
     """What `open_lab` returns. Close it, or use it in a `with`: that stops the machine and finishes storing."""
 
     RE: RunEngine
-    machine: Machine
+    machine: Machine  # or the `Instrument` of a machine that is no test frame
     catalog: Catalog
 
-    def __init__(self, profile: Profile, transport: Transport, catalog: str | Path | Catalog | None) -> None:
-        port = transport if isinstance(transport, InProcessPort) else None
-        rig = port.simulation.rig if port else None
+    def __init__(self, connect: Callable[[ExitStack, Callable[[], Catalog]], Any], catalog: _CatalogOrPlace) -> None:
         with ExitStack() as stack:
-            if port:
-                stack.callback(port.simulation.close)
-            # First, so that a missing port is refused at once, and the board boots while the catalog opens.
-            transport.open()
-            stack.callback(transport.close)
-            self.catalog = catalog if isinstance(catalog, Catalog) else stack.enter_context(open_catalog(catalog))
-            self.machine = Machine(profile, transport)
+
+            @cache
+            def opened() -> Catalog:
+                return catalog if isinstance(catalog, Catalog) else stack.enter_context(open_catalog(catalog))
+
+            self.machine = connect(stack, opened)
+            self.catalog = opened()
             stack.callback(self.machine.close)
-            self.machine.connect(self.catalog._calibrations())
-            if port:
-                self.machine.on_mount = port.mount
-                port.is_host_behind = lambda: self.machine.recorder.backlog > _LARGEST_BACKLOG
-            self.RE = make_engine(self.machine, self.catalog.writer.flush, operator_for(rig))
+            self.RE = make_engine(self.machine, self.catalog.writer.flush, operator_for(self.machine))
             stack.callback(close_engine, self.RE)
             self.RE.md["scan_id"] = len(self.catalog)
             self.attach(self.RE)
-            self.machine.recorder.store = self.catalog.writer
+            self.machine.store = self.catalog.writer
             self._closing = stack.pop_all()
         close_at_exit(self.close)
 
     def __repr__(self) -> str:
-        return f"<Lab: {self.machine.profile.name} on {self.machine.axis.link.transport.name}, {self.catalog.path}>"
+        return f"<Lab: {self.machine.profile.name}{' (simulated)' * self.machine.is_simulated}, {self.catalog.path}>"
 
     def __enter__(self) -> Self:
         return self
@@ -79,21 +71,21 @@ class Lab:
 
     def close(self) -> None:
         forget(self.close)
-        self.machine.axis.stop()
+        self.machine.halt()
         self._closing.close()
 
 
 def open_lab(
-    machine: str | Path | Profile,
+    machine: str | Path | MachineProfile,
     *,
     port: str | Path | None = None,
     sim: str | Path | None = None,
-    catalog: str | Path | Catalog | None = None,
+    catalog: _CatalogOrPlace = None,
     realtime: bool = False,
     seed: int = 0,
     firmware: bool = False,
     faults: Iterable[str] = (),
-    sim_machine: str | Path | Profile | None = None,
+    sim_machine: str | Path | MachineProfile | None = None,
 ) -> Lab:
     """Connect to a machine, real or simulated.
 
@@ -118,15 +110,25 @@ def open_lab(
     sim_machine
         What the simulated machine really is, where that differs from its profile.
     """
-    profile = load_profile(machine)
-    if (port is None) == (sim is None):
+    profile = load_machine(machine)
+    if (port is not None and sim is not None) or (port is None and sim is None and isinstance(profile, Profile)):
         raise RefusedError("Give either a port (--port /dev/ttyACM0) or a material to simulate (--sim pla).")
-    if sim is None:
-        if firmware or faults or sim_machine:
-            raise RefusedError("Firmware emulation, faults and a simulated machine go with --sim, not with a port.")
-        return Lab(profile, SerialTransport(str(port)), catalog)
-    truth = load_profile(sim_machine) if sim_machine else profile
-    planned = [PlannedFault.parse(fault) for fault in ([faults] if isinstance(faults, str) else faults)]
-    simulation = Simulation(truth, find_material(sim), seed=seed, faults=planned, firmware=firmware)
-    simulation.mount(default_specimen(truth))
-    return Lab(profile, InProcessPort(simulation, realtime=realtime), catalog)
+    if sim is None and (firmware or faults or sim_machine):
+        raise RefusedError("Firmware emulation, faults and a simulated machine go with --sim, not with a port.")
+    simulated = None
+    if sim is not None:
+        truth = load_machine(sim_machine) if sim_machine else None
+        if truth and truth.kind != profile.kind:
+            raise RefusedError(f"{truth.name} is another kind of machine than {profile.name}. Simulate one like it.")
+        planned = (faults,) if isinstance(faults, str) else tuple(faults)
+        simulated = SimulationOptions(sim, realtime, seed, firmware, planned, truth)
+    port = None if port is None else str(port)
+
+    def connect(stack: ExitStack, opened: Callable[[], Catalog]) -> Instrument:
+        if isinstance(profile, Profile):
+            return connect_frame(profile, port, simulated, stack, lambda: opened()._calibrations())
+        instrument = other_kind(profile.kind).connect(profile, port, simulated)
+        stack.callback(instrument.close)
+        return instrument
+
+    return Lab(connect, catalog)

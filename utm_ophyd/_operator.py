@@ -9,22 +9,19 @@ from concurrent.futures import Future
 from bluesky import Msg
 
 from ._errors import RefusedError
-from .sim._rig import Rig
+from ._instrument import Instrument
 
 
-def operator_for(rig: Rig | None) -> Callable[[Msg], Awaitable[str]]:
-    """Handles Bluesky's "input" message. A simulation hangs its own weights, and reads its own reference cell."""
+def operator_for(machine: Instrument) -> Callable[[Msg], Awaitable[str]]:
+    """Handles Bluesky's "input" message. A simulation answers for itself."""
 
     async def answer(message: Msg) -> str:
         prompt, task = message.kwargs.get("prompt", ""), message.kwargs.get("task")
-        if rig and task == "hang":
-            rig.hung_load = message.kwargs["load"]
-            return ""
-        if rig and task == "read":
-            return repr(rig.load + rig.hung_load)
+        if (simulated := machine.stand_in(message)) is not None:
+            return simulated
         if "ipykernel" in sys.modules or (sys.stdin and sys.stdin.isatty()):
             return await _ask(prompt)
-        if rig or task == "confirm":  # with nobody to ask, giving the command was the confirmation
+        if machine.is_simulated or task == "confirm":  # with nobody to ask, giving the command was the confirmation
             return ""
         raise RefusedError("This plan has to ask the operator, and standard input is no terminal. Run it in one.")
 

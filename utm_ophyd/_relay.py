@@ -26,14 +26,14 @@ def relay(plan: Plan, handle: Callable[[Any], Plan]) -> Plan:
         return end.value
 
 
-def never_replaying(plan: Plan, motor: object) -> Plan:
-    """Put a checkpoint after each finished move of the motor, so that a resume cannot go back over it."""
+def never_replaying(plan: Plan, *motors: object) -> Plan:
+    """Put a checkpoint after each finished move of a motor, so that a resume cannot go back over it."""
     groups: set[Any] = set()
 
     def handle(message: Msg) -> Plan:
         response = yield message
         group = message.kwargs.get("group")
-        if message.command == "set" and message.obj is motor:
+        if message.command == "set" and any(message.obj is motor for motor in motors):
             groups.add(group)
         elif message.command == "wait" and group in groups and response:
             groups.remove(group)

@@ -165,12 +165,14 @@ class _Run:
         machine, test = self._machine, self._test
         measured = yield from zero_before(machine, may_tare=may_tare)
         machine.start_position = machine.axis.position
-        if store := machine.recorder.store:  # under a new name, so that unsubscribing spares a lasting subscription
+        if store := machine.store:  # under a new name, so that unsubscribing spares a lasting subscription
             self._subscription = yield from bps.subscribe("all", lambda name, document: store(name, document))
         uid = yield from bps.open_run(self._start_document())
         test.uid, test.notes = uid, []
         yield from bps.declare_stream(machine.recorder, name="primary", collect=True)
-        yield from bps.prepare(machine.recorder, Recording(uid, self._specimen, self._loading), wait=True)
+        yield from bps.prepare(
+            machine.recorder, Recording(uid, self._specimen, self._loading, machine.store), wait=True
+        )
         yield from bps.kickoff(machine.recorder, wait=True)
         yield from record_zero(machine, "before", measured)
 
@@ -188,7 +190,7 @@ class _Run:
             yield from record(machine, "notes", note=note)
         test.uid = None
         yield from bps.close_run(exit_status=status, reason=reason)
-        if machine.recorder.store:
+        if machine.store:
             yield from bps.unsubscribe(self._subscription)
 
     def _start_document(self) -> dict[str, Any]:

@@ -17,7 +17,7 @@ def variant(folder, changes):
     ("changes", "reason"),
     [
         ("[travel]\nstroke = -1", "travel.stroke should be greater than 0"),
-        ("[travel]\nstrok = 1", "travel.strok is not a profile key"),
+        ("[travel]\nstrok = 1", "travel.strok is not a known key"),
         ('[travel]\nmax_speed = "3 kN"', "travel.max_speed: .*cannot be converted"),
         ("[travel]\nmax_speed = 500", "travel.max_speed needs .* counts/s"),
         ("[travel]\nmax_speed = 5", "travel: jog_slow may not exceed"),

@@ -13,32 +13,22 @@ _Json = Annotated[bool, flag("--json", "Print one JSON object for each.")]
 def machines(as_json: _Json = False) -> None:
     """List the machines that `--machine` knows."""
     from .._plugins import machine_files
-    from .._profile_files import load_profile
+    from .._profile_files import load_machine
     from ..report._text import console, table
 
     rows = []
     for name, path in machine_files().items():
         try:
-            profile = load_profile(path)
+            profile = load_machine(path)
         except RefusedError as error:
             print(f"utm: {name} is left out. {error}", file=sys.stderr)
             continue
-        units, travel = profile.units, profile.travel
         if as_json:
-            figures = {"capacity": profile.load_limit, "stroke": travel.stroke, "max_speed": travel.max_speed}
-            print_json(
-                {
-                    "name": name,
-                    "description": profile.description,
-                    "axis": profile.axis,
-                    **figures,
-                    "file": str(path),
-                }
-            )
-        limits = f"{profile.load_limit:.0f} {units.load}, {travel.stroke:g} {units.position}"
-        rows.append((name, f"{limits}, {travel.max_speed:g} {units.speed}", profile.description))
+            named = {"name": name, "description": profile.description, "kind": profile.kind, "plan": profile.usual.plan}
+            print_json({**named, **profile.figures, "file": str(path)})
+        rows.append((name, profile.usual.plan or "", profile.summary, profile.description))
     if not as_json:
-        console().print(table(("name", "limits", "description"), rows))
+        console().print(table(("name", "its own test", "limits", "description"), rows))
 
 
 def plugins(as_json: _Json = False) -> None:

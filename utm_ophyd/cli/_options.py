@@ -134,14 +134,13 @@ def expanded(command: Callable[..., Any], more: list[inspect.Parameter] | None =
 
 def specimen_for_simulation(options: SpecimenOptions, machine: str, material: str) -> Specimen:
     """With no dimensions given: the curve file's own specimen, or else the machine's usual one."""
-    from .._profile_files import load_profile
+    from .._profile_files import load_machine
     from .._reading import read_curves
     from ..sim._materials import MATERIALS
-    from ..sim._simulation import default_specimen
 
     base = Specimen()
     is_file = material.lower() not in MATERIALS and Path(material).is_file()
     if not options.has_shape:
         base = read_curves(Path(material))[0].specimen if is_file else base
-        base = base if base.area and base.free_length else default_specimen(load_profile(machine))
+        base = base if base.area and base.free_length else load_machine(machine).usual_specimen
     return options.applied_to(base.replace(material=base.material or (Path(material).stem if is_file else material)))

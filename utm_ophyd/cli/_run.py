@@ -152,14 +152,13 @@ def _execute(
             with redirect_stdout(output):
                 _print_run(lab, summaries[-1], as_json)
 
-        position_before = lab.machine.axis.position
         lab.RE.subscribe(LiveView())
         lab.RE.subscribe(show, "stop")
         try:
             with redirect_stdout(sys.stderr):  # the RunEngine and users' plans print
                 _run_through_pauses(lab, plan(lab.machine, *specimens, **keywords))
         except (UtmError, FailedStatus, RunEngineInterrupted) as error:
-            if isinstance(error, RefusedError) and lab.machine.axis.position == position_before:
+            if isinstance(error, RefusedError) and not lab.machine.has_worked:
                 raise
             cause = "interrupted." if isinstance(error, RunEngineInterrupted) else error.__cause__ or error
             print(f"utm: {cause}{' The data is kept.' * bool(summaries)}", file=sys.stderr)
@@ -203,8 +202,8 @@ def _print_run(lab: "Lab", summary: dict[str, Any], as_json: bool) -> None:
         print_json({**summary, "calibration": made[0].model_dump()} if made else summary)
         return
     print_summary(summary, as_json)
-    units = lab.machine.profile.units
     for each in made:
+        units = lab.machine.profile.units
         console().print(describe_calibration(each.kind, each.values, each.counts_per_unit, units.load, units.position))
 
 

@@ -3,7 +3,6 @@
 import signal
 import sys
 import threading
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -31,15 +30,13 @@ def sim(
 ) -> None:
     """Be a machine, in real time, on a pseudo-terminal. `--material` is a name (pla by default) or a curve file."""
     from .._curve import TEST_KINDS
-    from .._profile_files import load_profile
-    from ..sim._faults import PlannedFault
-    from ..sim._materials import find_material
-    from ..sim._pty import serve
-    from ..sim._simulation import Simulation
+    from .._frames import serve_frame
+    from .._instrument import SimulationOptions, other_kind
+    from .._profile import Profile
+    from .._profile_files import load_machine
 
-    profile, material, kind = load_profile(machine), piece.material or "pla", choose("test", test, TEST_KINDS)
-    faults = [PlannedFault.parse(each) for each in fault or ()]
-    specimen = specimen_for_simulation(piece, machine, material)
+    profile, material, kind = load_machine(machine), piece.material or "pla", choose("test", test, TEST_KINDS)
+    options = SimulationOptions(material, True, seed, firmware, tuple(fault or ()))
     stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
@@ -47,7 +44,8 @@ def sim(
     def announce() -> None:
         print(f"{profile.name}, with {material}, is at {link}. Ctrl-C ends it.", file=sys.stderr, flush=True)
 
-    with closing(
-        Simulation(profile, find_material(material), seed=seed, faults=faults, firmware=firmware)
-    ) as simulation:
-        serve(simulation, specimen, kind, link, truth, stopping, announce)
+    if isinstance(profile, Profile):
+        specimen = specimen_for_simulation(piece, machine, material)
+        serve_frame(profile, options, specimen, kind, link, truth, stopping, announce)
+    else:
+        other_kind(profile.kind).serve(profile, options, link, truth, stopping, announce)

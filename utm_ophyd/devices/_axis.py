@@ -35,6 +35,7 @@ class Axis:
         self.scale = Scale(profile)
         self.listeners: list[Callable[[list[Reading]], None]] = []  # called on the link's thread: be quick
         self.status = m.Status(*[0] * len(m.Status._fields))
+        self.has_been_driven = False
         self._recent: deque[Reading] = deque(maxlen=_RECENT)
         self._news = threading.Condition(self.link.lock)
         self._interlock: MachineFault | None = None
@@ -177,6 +178,7 @@ class Axis:
     def on_samples(self, samples: list[m.Sample]) -> None:
         readings = [self.scale.read(sample, *self.feeder.identify(sample.segment)) for sample in samples]
         self._recent.extend(readings)
+        self.has_been_driven |= self.feeder.is_running and any(each.flags & m.Flag.MOVING for each in samples)
         self._tell_listeners(readings)
 
     def on_status(self, status: m.Status) -> None:

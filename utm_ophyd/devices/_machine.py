@@ -5,10 +5,12 @@ import threading
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from bluesky import Msg
 from ophyd import Component, Device, Kind
 
 from .._calibration import Calibration, calibrated
 from .._errors import MachineFault
+from .._instrument import Store
 from .._profile import Profile
 from .._specimen import Specimen
 from ..link._messages import State
@@ -47,6 +49,8 @@ class Machine(Device):
         self.sequencer = Sequencer(self.axis, f"{name}_sequencer")
         self.recorder = Recorder(self.axis, f"{name}_recorder")
         self.on_mount: Callable[[Specimen | None, str], None] | None = None
+        self.on_question: Callable[[Msg], str | None] = lambda question: None
+        self.store: Store | None = None
         self.start_position = 0.0
         self.has_trusted_zero = False
         self._closing = threading.Event()
@@ -62,6 +66,38 @@ class Machine(Device):
     def fault(self) -> MachineFault | None:
         """What has stopped the machine, until it is cleared."""
         return self.axis.fault
+
+    @property
+    def axes(self) -> tuple["Machine", ...]:
+        return (self,)
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.axis.is_simulated
+
+    @property
+    def has_worked(self) -> bool:
+        return any(each.axis.has_been_driven for each in self.axes)
+
+    @property
+    def is_closing(self) -> bool:
+        return self.recorder.is_closing
+
+    def halt(self) -> None:
+        """Stop every axis, and wait for nothing."""
+        for each in self.axes:
+            each.axis.stop()
+
+    def interlock(self, fault: MachineFault) -> None:
+        for each in self.axes:
+            each.axis.interlock(fault)
+
+    def release(self) -> None:
+        for each in self.axes:
+            each.axis.release()
+
+    def stand_in(self, question: Msg) -> str | None:
+        return self.on_question(question)
 
     def connect(self, calibrations: Iterable[Calibration] = ()) -> None:
         """Open the link, and apply the newest of the calibrations that belong to this machine and cell."""

@@ -3,12 +3,13 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from ophyd.status import StatusBase
 
 from .._errors import MachineFault
+from .._instrument import Store
 from .._specimen import Specimen
 from ..link._messages import Flag
 from ._axis import Axis
@@ -20,17 +21,11 @@ _ROWS_PER_PAGE = 200  # a stock RunEngine validates a page in one go, and can do
 _COUNTED = ("segment", "cycle", "sequence")
 
 
-class Store(Protocol):
-    """A RunEngine callback that also takes the samples, before the RunEngine sees them."""
-
-    def __call__(self, name: str, document: Any) -> None: ...
-    def open_rows(self, run_uid: str, columns: list[str]) -> Callable[[list[Row]], None]: ...
-
-
 class Recording(NamedTuple):
     run_uid: str
     specimen: Specimen
     test: str
+    store: Store | None
 
 
 class Recorder:
@@ -38,7 +33,6 @@ class Recorder:
 
     def __init__(self, axis: Axis, name: str) -> None:
         self._axis, self.name = axis, name
-        self.store: Store | None = None
         self.is_closing = False  # the test has stopped the drive, and is storing the last samples
         self._rows: deque[Row] = deque()
         self._first: Reading | None = None
@@ -64,7 +58,7 @@ class Recorder:
         specimen, test = recording.specimen, recording.test
         self._stress_per_load = specimen.stress_per_load(test) or math.nan
         self._strain_per_travel = specimen.strain_per_travel(test) or math.nan
-        self._write = self.store.open_rows(recording.run_uid, list(self._units)) if self.store else None
+        self._write = recording.store.open_rows(recording.run_uid, list(self._units)) if recording.store else None
         return finished(self)
 
     def kickoff(self) -> StatusBase:

@@ -4,6 +4,8 @@ import threading
 import time
 from collections.abc import Callable
 
+from bluesky import Msg
+
 from .._specimen import Specimen
 from ..link._transport import READ_TIMEOUT
 from ._simulation import Simulation
@@ -33,6 +35,14 @@ class InProcessPort:
             else:
                 self.simulation.jog_back()
                 self.simulation.mount(specimen, test)
+
+    def stand_in(self, question: Msg) -> str | None:
+        """Hang the weights that the operator is asked to, and read the reference cell."""
+        rig, task = self.simulation.rig, question.kwargs.get("task")
+        if task == "hang":
+            rig.hung_load = question.kwargs["load"]
+            return ""
+        return repr(rig.load + rig.hung_load) if task == "read" else None
 
     def open(self) -> None:
         self._clock = time.monotonic()

@@ -31,8 +31,8 @@ def serve(
     """Run until `stopping` is set. When the host has left a broken specimen behind, mount another."""
     simulation.mount(specimen, test)
     with ExitStack() as files, ExitStack() as cable:
-        truth = files.enter_context(_open_truth(truth_path)) if truth_path else None
-        master: int | None = cable.enter_context(_linked_pty(link))
+        truth = files.enter_context(open_truth(truth_path)) if truth_path else None
+        master: int | None = cable.enter_context(linked_pty(link))
         on_ready()
         clock = heard_at = next_truth = time.monotonic()
         while not stopping.is_set():
@@ -59,7 +59,7 @@ def serve(
                 simulation.mount(specimen, test)
 
 
-def _open_truth(path: Path) -> TextIO:
+def open_truth(path: Path) -> TextIO:
     try:
         file = path.open("w", buffering=1, encoding="utf-8")
     except OSError as error:
@@ -77,7 +77,7 @@ def _write_truth(file: TextIO, simulation: Simulation, wall_time: float) -> None
 
 
 @contextmanager
-def _linked_pty(link: Path) -> Iterator[int]:
+def linked_pty(link: Path) -> Iterator[int]:
     if sys.platform == "win32":
         raise RefusedError("Windows has no pseudo-terminals. Use `utm run --sim MATERIAL --realtime`.")
     import tty

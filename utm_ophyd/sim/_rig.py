@@ -145,5 +145,5 @@ class Rig:
         if drive.stall_load is None:
             return False
         share = min(1.0, self._step_size / self._step_interval * 60 / self.profile.travel.max_speed)
-        fade = drive.stall_load - (drive.stall_load_at_max_speed or drive.stall_load)
+        fade = drive.stall_load - (getattr(drive, "stall_load_at_max_speed", None) or drive.stall_load)
         return self.load * self._direction > drive.stall_load - fade * share

@@ -21,13 +21,6 @@ _NOISY_BYTES = 0.001
 _PUSHED_TESTS = ("compression", "flexure")
 
 
-def default_specimen(profile: Profile) -> Specimen:
-    """What is in the grips until the user says otherwise."""
-    if profile.axis == "rotary":
-        return Specimen.rod(6, gauge_length=100)
-    return Specimen.standard("d638-I", thickness=3.2)
-
-
 class Board(Protocol):
     """The virtual board or the emulated firmware. It runs on the rig's clock."""
 

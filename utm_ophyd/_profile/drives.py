@@ -1,0 +1,89 @@
+"""The kinds of drive."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .keys import Delay, Load, Number, Pin, Position, Table, in_unit
+
+SPEED_PIN = "D9"  # the output of the chip's one 16-bit timer
+_Reduction = Annotated[Number, Field(gt=0)]
+_Lead = Annotated[Position, Field(gt=0)]
+_Rpm = Annotated[float, in_unit("rpm"), Field(gt=0)]
+
+
+class _Drive(Table):
+    stall_load: Load | None = None
+    enable: Pin | None = None
+    enable_delay: Delay = 0.2
+
+
+class Stepper(_Drive):
+    kind: Literal["stepper"]
+    pulses_per_turn: int = Field(gt=0)
+    reduction: _Reduction = 1.0
+    lead: _Lead
+    stall_load_at_max_speed: Load | None = None
+    step: Pin
+    direction: Pin
+
+
+class FrequencyDrive(_Drive):
+    """An induction motor on an inverter, which takes run, reverse and an analogue speed."""
+
+    kind: Literal["frequency"]
+    rated_frequency: Annotated[float, in_unit("Hz"), Field(gt=0)]  # at full analogue input
+    rated_rpm: _Rpm
+    synchronous_rpm: _Rpm
+    reduction: _Reduction = 1.0
+    lead: _Lead
+    ramp: Annotated[Delay, Field(gt=0)]  # the inverter's own, between rest and the rated frequency
+    lag: Annotated[Delay, Field(ge=0.02, le=1)] = 0.1  # of the analogue filter and the motor
+    run: Pin
+    reverse: Pin
+    speed: Pin = Pin(pin=SPEED_PIN)
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if not 0.85 * self.synchronous_rpm <= self.rated_rpm <= self.synchronous_rpm:
+            raise ValueError("rated_rpm must lie within 15 % below synchronous_rpm; see the motor's plate")
+        if self.speed != Pin(pin=SPEED_PIN):
+            raise ValueError(f"speed must be {SPEED_PIN}, active high: no other pin has a fine enough output")
+        return self
+
+    def speed_at(self, rpm: float) -> float:
+        """Of the crosshead, per minute."""
+        return rpm / self.reduction * self.lead
+
+
+class Valves(_Drive):
+    """A hydraulic actuator behind two on/off valves. Its flow regulator is set to `travel.max_speed`."""
+
+    kind: Literal["valves"]
+    opening_delay: Annotated[Delay, Field(gt=0, le=0.5)]
+    closing_delay: Annotated[Delay, Field(gt=0, le=0.5)]
+    shortest_rest: Annotated[Delay, Field(le=1)] = 0.15  # between two openings, to spare the solenoids
+    load_per_bar: Load | None = None
+    forward: Pin
+    reverse: Pin
+
+
+class Handwheel(_Drive):
+    """A person. Two lamps show which way to turn, and go out when it is time to stop."""
+
+    kind: Literal["manual"]
+    reduction: _Reduction = 1.0
+    lead: _Lead
+    forward: Pin
+    reverse: Pin
+
+
+def _lower_kind(table: Any) -> Any:
+    is_named = isinstance(table, dict) and isinstance(table.get("kind"), str)
+    return {**table, "kind": table["kind"].strip().lower()} if is_named else table
+
+
+Drive = Annotated[
+    Stepper | FrequencyDrive | Valves | Handwheel, Field(discriminator="kind"), BeforeValidator(_lower_kind)
+]
+DRIVE_KINDS = ("stepper", "frequency", "valves", "manual")
