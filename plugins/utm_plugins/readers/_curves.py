@@ -1,43 +1,42 @@
 """From a file to its curves, one for each specimen."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from utm_ophyd import Curve, RefusedError
 
-from ._columns import Channel, Column, assign_columns, has_load, is_wanted, no_load_reason
-from ._header_block import read_header_block
-from ._headings import Heading, find_headings
-from ._own_export import own_curve, read_comments
-from ._tables import FEWEST_ROWS, Table, find_tables
-from ._text import read_lines
+from . import _words
+from ._channels import Channel, Findings
+from ._columns import assign_columns
+from ._entries import Entry, Which, read_entries
+from ._force_log import is_force_log, read_force_log
+from ._header_block import HeaderBlock, read_header_block
+from ._headings import Heading
+from ._labelled_rows import as_plain_rows
+from ._own_export import own_curve
+from ._records import NoCurve, Record, read_tables, side_notes
+from ._settings import ROLES, Settings, parse_settings
+from ._specimens import one_for_each_specimen
+from ._tables import FEWEST_ROWS, MOST_HEADER_LINES, find_tables
+from ._text import Sheet, read_head, read_text
+from ._workbook import SIGNATURES, read_workbook
+
+_NO_TABLE = f"it holds no curve (a table of {FEWEST_ROWS} or more rows of numbers). Export the test's raw data."
+_MOST_UNUSED_NAMED = 8
 
 
-@dataclass
-class _Record:
-    """One specimen's part of a file: some loggers repeat the headings, or interject text, in mid-test."""
-
-    headings: list[Heading]
-    header: list[list[str]]
-    tables: list[Table]
-    warnings: list[str] = field(default_factory=list)
-
-
-def read_curves(path: Path) -> list[Curve]:
-    """The curves in a delimited text file. Whatever cannot be read safely is refused."""
+def read_curves(path: Path, columns: Sequence[str]) -> list[Curve]:
+    """The curves in a file. Whatever cannot be read safely is refused."""
+    settings = parse_settings(columns)
     try:
-        lines = read_lines(path)
-        entries, comment_lines = read_comments(lines) or ({}, 0)
-        tables = find_tables(lines, skip=comment_lines)
-        if not tables:
-            raise RefusedError(
-                f"it holds no curve (a table of {FEWEST_ROWS} or more rows of numbers). Export the test's raw data."
-            )
-        if entries:
-            return [own_curve(path.name, entries, tables)]
-        curves = [_curve(path.name, record) for record in _records(tables)]
+        with np.errstate(all="ignore"):
+            curves = _read(path, settings)
+    except OSError as error:
+        raise RefusedError(f"Cannot read {path.name}: {error.strerror}. Check the path and its permissions.") from None
     except RefusedError as error:
         raise RefusedError(f"Cannot read {path.name}: {error}") from None
     if len(curves) == 1:
@@ -45,61 +44,138 @@ def read_curves(path: Path) -> list[Curve]:
     return [replace(curve, source=f"{path.name} #{number}") for number, curve in enumerate(curves, 1)]
 
 
-def _records(tables: list[Table]) -> list[_Record]:
-    records: list[_Record] = []
-    skipped: list[list[str]] = []
-    for table in tables:
-        headings, header = find_headings(table.text, table.separator)
-        last = records[-1] if records else None
-        if has_load(headings):
-            if last and headings == last.headings and _clock_runs_on(last, table):
-                last.tables.append(table)
-            else:
-                records.append(_Record(headings, skipped + header, [table]))
-                skipped = []
-        elif last is None or sum(heading.kind is not None for heading in headings) > 1:
-            skipped += table.text  # a table of results or of settings
-        else:
-            last.tables.append(table)
-            last.warnings.append(f"Text among the rows was skipped, before line {table.cells.index[0]}.")
+def _read(path: Path, settings: Settings) -> list[Curve]:
+    head = read_head(path)
+    if head.startswith(SIGNATURES):
+        sheets, others = read_workbook(path, settings.sheet)
+    else:
+        sheets, others = [read_text(path, head, settings.encoding)], []
+    if len(sheets) == 1 and (exported := own_curve(path.name, sheets[0], settings)):
+        return [exported]
+    records: list[Record] = []
+    refusals: list[tuple[Sheet, RefusedError]] = []
+    for sheet in sheets:
+        try:
+            records += _records(as_plain_rows(sheet), settings)
+        except RefusedError as error:
+            if len(sheets) > 1 and not isinstance(error, NoCurve):
+                raise RefusedError(f"in {sheet.origin}, {error} Or choose a sheet with --column sheet=NAME.") from None
+            refusals.append((sheet, error))
     if not records:
-        longest = max(tables, key=lambda table: len(table.cells))
-        raise RefusedError(no_load_reason(find_headings(longest.text, longest.separator)[0]))
+        raise max(refusals, key=lambda each: len(each[0].lines))[1] if refusals else RefusedError(_NO_TABLE)
+    # A workbook keeps its specimens' sizes on a sheet of their own.
+    notes = [sheet for sheet in (*others, *(sheet for sheet, _ in refusals)) if len(sheet.lines) < MOST_HEADER_LINES]
+    shared = [line.rstrip("\n") for sheet in notes for line in sheet.lines.to_pylist() if line.strip()]
+    return [_curve(path.name, records, place, shared, settings) for place in range(len(records))]
+
+
+def _records(sheet: Sheet, settings: Settings) -> list[Record]:
+    tables, footer = find_tables(sheet, settings.separator)
+    if tables and is_force_log(tables):
+        records = read_force_log(tables, settings)
+    else:
+        records = one_for_each_specimen(read_tables(tables, settings))
+    if not records:
+        raise NoCurve(_NO_TABLE)
+    if len(records) == 1:
+        records[0].header = [*records[0].header, *side_notes(records[0]), *footer]
     return records
 
 
-def _clock_runs_on(record: _Record, table: Table) -> bool:
-    clock = next((heading.index for heading in record.headings if heading.kind == "time"), None)
-    return clock is not None and bool(table.numbers(clock)[0] >= record.tables[-1].numbers(clock)[-1])
+def _curve(source: str, records: list[Record], place: int, shared: list[str], settings: Settings) -> Curve:
+    record = records[place]
+    header = _header(records, place, shared)
+    read = {channel.heading.index for channel in record.channels}
+    unread = [each for each in record.headings if each.index not in read and each.index in record.table.numeric_columns]
+    found = assign_columns(record.channels, unread, header, settings)
+    _add_steady_columns(found, record, settings)
+    used = {channel.heading.index for channel in found.chosen.values()}
+    unused = [each for each in record.headings if each.index not in used and record.table.sampled(each.index)]
+    listed = ", ".join(map(str, unused[:_MOST_UNUSED_NAMED])) + ", and more" * (len(unused) > _MOST_UNUSED_NAMED)
+    columns: dict[str, Any] = {role: channel.values for role, channel in found.chosen.items()}
+    return Curve(
+        source=source,
+        specimen=header.specimen,
+        test=header.test,
+        standard=header.standard,
+        strain_source=found.strain_source,
+        warnings=tuple(dict.fromkeys((*record.warnings, *header.warnings, *found.warnings))),
+        reading=(
+            *record.reading,
+            *(_describe(role, found) for role in ROLES if role in found.chosen),
+            *([f"not used: {listed}"] if unused else []),
+            *header.reading,
+        ),
+        **columns,
+    )
 
 
-def _curve(source: str, record: _Record) -> Curve:
-    for table in record.tables:
-        _refuse_cells_without_heading(table, len(record.headings))
-    channels = [
-        Channel(heading, np.concatenate([table.numbers(heading.index) for table in record.tables]) * heading.factor)
-        for heading in filter(is_wanted, record.headings)
-    ]
-    header = read_header_block(record.header, record.tables[0].separator)
-    curve = Curve(source=source, specimen=header.specimen, standard=header.standard, **assign_columns(channels, header))
-    if curve.time is not None:
-        _refuse_restart(curve.time, record.tables)
-    return replace(curve, warnings=(*curve.warnings, *record.warnings[:1]))
+def _header(records: list[Record], place: int, shared: list[str]) -> HeaderBlock:
+    """A specimen's own header, and what the first one's says for all."""
+    record = records[place]
+    sheet = record.table.sheet
+    neighbours = [each for each in records if each.table.sheet is sheet]
+    names = " ".join(channel.heading.name for channel in record.channels)
+    said = [test for test in ("creep", "flexure", "compression", "peel") if _words.says(names, _words.TESTS[test])]
+
+    def entries(lines: list[str], name: str | None) -> list[Entry]:
+        return read_entries(lines, record.table.separator, Which(name, place, len(records)))
+
+    def block(found: list[Entry]) -> HeaderBlock:
+        return read_header_block(found, record.decimal_mark, next(iter(said), None))
+
+    own_name = block(read_entries(record.header, record.table.separator, Which(None, 0, 0))).specimen.name
+    name = record.name or own_name or (sheet.name if len(neighbours) == 1 < len(records) else None)
+    own = entries(record.header, name)
+    common = entries(shared, name or sheet.name)
+    first = entries(neighbours[0].header, name) if record is not neighbours[0] else []
+    header = block(own)
+    if common or first:
+        # Its own section replaces any other; lengths, the material and the method may be given once for all.
+        whole, inherited = block(common + first), {}
+        header.test, header.standard = header.test or whole.test, header.standard or whole.standard
+        header.strain_source = header.strain_source or whole.strain_source
+        header.held_loads = header.held_loads or block(common).held_loads
+        details = {key: value for key, value in whole.specimen.to_dict().items() if key != "name"}
+        section = ("width", "thickness", "diameter", "inner_diameter", "area")
+        has_section = any(getattr(header.specimen, key) for key in section)
+        for key, value in details.items():
+            if getattr(header.specimen, key) is None and not (has_section and key in section):
+                inherited[key] = value
+        header.specimen = header.specimen.replace(**inherited)
+        header.reading += [line for line in whole.reading if line.partition(":")[0].replace(" ", "_") in inherited]
+        header.warnings += whole.warnings if not has_section else []
+        header.length_doubt = header.length_doubt or (whole.length_doubt if "gauge_length" in inherited else None)
+        is_listed = block(read_entries(neighbours[0].header, record.table.separator, Which(None, 0, 0))).specimen.area
+        if first and "area" in inherited and is_listed and record.table is not neighbours[0].table:
+            header.warnings.append("This specimen has no section of its own in the file; the first one's was used.")
+    header.specimen = header.specimen.replace(name=record.name or header.specimen.name or name)
+    return header
 
 
-def _refuse_restart(time: Column, tables: list[Table]) -> None:
-    """Specimens stacked with no headings between them would read as one."""
-    restarts = np.flatnonzero(np.diff(time) < -0.1 * (np.nanmax(time) - np.nanmin(time)))
-    if restarts.size:
-        line = np.concatenate([table.cells.index for table in tables])[restarts[0] + 1]
-        raise RefusedError(f"the time runs backwards in line {line}. Repeat the headings above each specimen.")
-
-
-def _refuse_cells_without_heading(table: Table, headed: int) -> None:
-    """Such cells mean that the columns have shifted, as when decimal commas stand between commas."""
-    extra = table.cells.iloc[:, headed:].notna().any(axis=1)
-    if extra.any():
-        raise RefusedError(
-            f"line {extra.idxmax()} has more cells than the {headed} headings. "
-            "Head every column, and save decimal commas with semicolons between the cells."
+def _add_steady_columns(found: Findings, record: Record, settings: Settings) -> None:
+    """Time from the period between rows, and travel from the speed."""
+    period, speed = settings.period or record.period, settings.speed or record.speed
+    if period and "time" not in settings.unwanted and (settings.period or "time" not in found.chosen):
+        found.chosen["time"] = Channel(
+            Heading(-1, ""), np.arange(len(record), dtype=np.float64) * period, f"a row every {period:g} s"
         )
+    if speed and "extension" not in settings.unwanted:
+        if "time" not in found.chosen:
+            raise RefusedError("a speed gives travel only with a time. Add --column period=SECONDS.")
+        time = found.chosen["time"].values
+        travel = (time - np.fmin.reduce(time)) * speed / 60
+        found.chosen["extension"] = Channel(Heading(-1, ""), travel, f"the time at {speed:g} mm/min")
+
+
+def _describe(role: str, found: Findings) -> str:
+    channel = found.chosen[role]
+    heading = channel.heading
+    parts = [
+        str(heading) if heading.index >= 0 else "",
+        "a ratio" if heading.kind == "none" else f"in {heading.unit}" if heading.unit and heading.kind else "",
+        channel.note,
+        f"from the {found.strain_source}" if role == "strain" else "",
+        "as --column says" if heading.role else "",
+    ]
+    return f"{role.replace('_', ' ')}: {', '.join(filter(None, parts))}"

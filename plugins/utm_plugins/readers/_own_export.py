@@ -6,77 +6,106 @@ from typing import Any
 import numpy as np
 
 from utm_ophyd import Curve, RefusedError, Specimen
+from utm_ophyd._reading import MACHINE_COLUMNS, SIMULATED, curve_columns
 
-from ._cells import is_number
-from ._headings import find_headings
-from ._tables import Table
+from ._cells import is_number, split_cells
+from ._headings import make_heading, with_choices
+from ._numbers import check_last_row, read_numbers
+from ._records import decimal_mark
+from ._settings import Settings
+from ._tables import find_tables
+from ._text import Sheet
 
 _FORMAT = "utm-ophyd-csv"
 _VERSION = "1"
-# `strain` is left out: it is only extension over free length, which the user may yet correct.
-_COLUMNS = {
-    "elapsed": "time", "force": "force", "stress": "stress", "extension": "extension",
-    "torque": "torque", "twist": "angle", "segment": "segment", "cycle": "cycle",
-}  # fmt: skip
 _TEXTS = ("name", "material", "type")
 _SIZES = (
     "width", "thickness", "diameter", "inner_diameter", "gauge_length", "grip_distance", "narrow_length", "span",
     "area",
 )  # fmt: skip
+_MOST_TITLE_LINES = 20
 _MOST_COMMENT_LINES = 20_000
+_AGAIN = "Export the run again."
 
 
-def read_comments(lines: Any) -> tuple[dict[str, str], int] | None:
-    """The export's "# key,value" entries and the number of lines they take; None for any other file."""
-    head = lines[:_MOST_COMMENT_LINES].to_pylist()
-    marker = next((line for line in head if line.lstrip('"').startswith("# format") and _FORMAT in line), None)
+def own_curve(source: str, sheet: Sheet, settings: Settings) -> Curve | None:
+    """The run that was exported; None for any other file."""
+    head = sheet.lines[:_MOST_TITLE_LINES].to_pylist()
+    marker = next((line for line in head if line.lstrip('" ').startswith("# format") and _FORMAT in line), None)
     if marker is None:
         return None
     # A spreadsheet may have saved it again with another separator.
     separator = next((mark for mark in ";\t" if mark in marker), ",")
-    rows = csv.reader(head, delimiter=separator)
-    entries, length = {}, 0
-    try:
-        for row in rows:
-            if any(row) and not row[0].startswith("#"):
-                break
-            length = rows.line_num
-            if len(row) > 1:
-                entries[_unescape(row[0].removeprefix("#").strip())] = _unescape(row[1])
-    except csv.Error:
-        raise RefusedError("its header is damaged. Export the run again.") from None
-    if entries.get("format") != f"{_FORMAT} {_VERSION}":
-        raise RefusedError(f"its format is not {_FORMAT} {_VERSION}. Upgrade utm-ophyd, or export the run again.")
-    return entries, length
-
-
-def own_curve(source: str, entries: dict[str, str], tables: list[Table]) -> Curve:
-    """The run that was exported."""
-    if len(tables) > 1:
-        raise RefusedError(f"text interrupts its rows after line {tables[0].cells.index[-1]}. Export the run again.")
-    headings, _ = find_headings(tables[0].text, tables[0].separator)
-    columns: dict[str, Any] = {
-        _COLUMNS[name]: tables[0].numbers(heading.index) * heading.factor
-        for heading in headings
-        if (name := heading.name.lower()) in _COLUMNS
-    }
-    if not columns.keys() & {"force", "torque"}:
-        raise RefusedError("its row of column names is missing. Export the run again.")
-    columns = {role: values for role, values in columns.items() if not np.isnan(values).all()}
-    lost_samples = entries.get("lost_samples") or "0"
-    if not lost_samples.isdecimal():
-        raise RefusedError(f"its lost_samples, {lost_samples!r}, is not a count. Export the run again.")
+    entries, length = _comments(sheet, head.index(marker), separator)
+    tables, _ = find_tables(sheet, separator, skip=length)
+    if not tables:
+        raise RefusedError("it holds no curve: the run has too few samples, or the file is cut off.")
+    table = tables[0]
+    if len(tables) > 1 or table.skipped:
+        raise RefusedError(f"text interrupts its rows after line {min([*table.skipped, table.rows[-1] + 1])}. {_AGAIN}")
+    names = [name.lower() for name in split_cells("".join(table.text[-1:]), separator)]
+    measured = entries["measured"].split() if "measured" in entries else MACHINE_COLUMNS
+    places = {name: place for place, name in enumerate(names) if name in measured}
+    if not places.keys() & {"force", "torque", "stress", "gauge_strain", "strain", "extension", "gauge_extension"}:
+        raise RefusedError(f"its row of column names is missing. {_AGAIN}")
+    headings = [make_heading(place, name, entries.get(f"unit:{name}", "")) for place, name in enumerate(names)]
+    chosen = [heading for heading in with_choices(headings, table, settings) if heading.role]
+    used = sorted({*places.values(), *(heading.index for heading in chosen)})
+    warnings = [value for key, value in entries.items() if key.startswith("warning:")]
+    warnings += filter(
+        None, [check_last_row(table, used), SIMULATED * (entries.get("simulated", "").lower() == "true")]
+    )
+    numbers = read_numbers(table, used, decimal_mark(table, settings) or ".", len(names))
+    columns: dict[str, Any] = curve_columns(
+        {name: numbers[place] * headings[place].factor for name, place in places.items()}
+    )
+    columns |= {str(heading.role): numbers[heading.index] * heading.factor for heading in chosen}
+    end_reason = entries.get("end_reason") or None
+    if (samples := _count(entries, "samples")) > len(table.rows):
+        warnings.append(f"The file has {len(table.rows)} of the run's {samples} samples: it is cut off, or was edited.")
+        end_reason = None
     return Curve(
         source=source,
         specimen=_specimen(entries),
         test=entries.get("test") or None,
         standard=entries.get("standard") or None,
-        end_reason=entries.get("end_reason") or None,
-        lost_samples=int(lost_samples),
+        end_reason=end_reason,
+        lost_samples=_count(entries, "lost_samples"),
         compliance_removed=entries.get("compliance_removed", "").lower() == "true",
-        warnings=("The data is from a simulated machine.",) * (entries.get("simulated", "").lower() == "true"),
-        **columns,
+        warnings=tuple(dict.fromkeys(warnings)),
+        reading=(f"file: an export of run {entries.get('uid', '')[:8]}, with the columns {', '.join(places)}",),
+        **{
+            role: values
+            for role, values in columns.items()
+            if role not in settings.unwanted and (isinstance(values, str) or not np.isnan(values).all())
+        },
     )
+
+
+def _comments(sheet: Sheet, start: int, separator: str) -> tuple[dict[str, str], int]:
+    """The "# key,value" entries, and the line that follows them."""
+    lines = (line.as_py() for line in sheet.lines[start : start + _MOST_COMMENT_LINES])
+    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    entries, length = {}, 0
+    try:
+        for row in rows:
+            if any(map(str.strip, row)) and not row[0].startswith("#"):
+                break
+            length = rows.line_num
+            if len(row) > 1:
+                entries[_unescape(row[0].removeprefix("#").strip())] = _unescape(row[1].strip())
+    except csv.Error:
+        raise RefusedError(f"its header is damaged. {_AGAIN}") from None
+    if entries.get("format") != f"{_FORMAT} {_VERSION}":
+        raise RefusedError(f"its format is not {_FORMAT} {_VERSION}. Upgrade utm-ophyd, or export the run again.")
+    return entries, start + length
+
+
+def _count(entries: dict[str, str], key: str) -> int:
+    text = (entries.get(key) or "0").removesuffix(".0")  # as a workbook holds it
+    if not text.isdecimal() or len(text) > 15:
+        raise RefusedError(f"its {key}, {text[:20]!r}, is not a count. {_AGAIN}")
+    return int(text)
 
 
 def _specimen(entries: dict[str, str]) -> Specimen:
