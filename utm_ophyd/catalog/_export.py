@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._errors import RefusedError
-from ._run import StoredRun, end_reason
+from ._run import IMPORTED, StoredRun, end_reason
 
 _COUNTED = ("raw_force", "raw_torque", "segment", "cycle", "sequence")
 
@@ -16,7 +18,8 @@ def export(run: StoredRun, path: Path) -> None:
 
     if path.suffix.lower() != ".csv":
         raise RefusedError(f"Cannot export to {path.name}: this version writes only .csv.")
-    table = pd.DataFrame(run.columns).astype({name: int for name in _COUNTED if run.is_a_test and name in run.columns})
+    counted = [name for name in _COUNTED if run.is_a_test and name in run.columns]
+    table = pd.DataFrame(run.columns).astype({name: int for name in counted if np.isfinite(run.columns[name]).all()})
     try:
         with path.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
@@ -33,10 +36,13 @@ def _header(run: StoredRun) -> Iterator[tuple[Any, ...]]:
         "format": "utm-ophyd-csv 1",
         **{key: run.start.get(key) for key in ("uid", "machine", "test", "standard")},
         "status": stop.get("exit_status"),
-        "end_reason": end_reason(run.stop),
+        "end_reason": None if end_reason(run.stop) == IMPORTED else end_reason(run.stop),
+        "samples": len(next(iter(run.columns.values()), ())),
         "lost_samples": stop.get("lost_samples"),
         "simulated": run.start.get("simulated"),
-        "compliance_removed": run.is_a_test or None,
+        "compliance_removed": run.compliance_removed if run.is_a_test else None,
+        "measured": " ".join(run.origin.get("measured", ())) or None,
+        **{f"warning:{number}": warning for number, warning in enumerate(run.warnings, 1)},
     }
     yield from ((key, value) for key, value in details.items() if value is not None)
     yield from ((f"unit:{column}", unit) for column, unit in run.units.items() if unit)

@@ -9,7 +9,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from .._errors import RefusedError
 
@@ -35,8 +37,8 @@ class JournalWriter:
         # The standard encoder, since it keeps NaN and infinity apart from null.
         self._append(json.dumps([name, content], separators=(",", ":"), default=_plain).encode())
 
-    def write_rows(self, rows: Sequence[Sequence[float]]) -> None:
-        self._append(orjson.dumps(["rows", rows]))
+    def write_rows(self, rows: Sequence[Sequence[float]] | NDArray[np.float64]) -> None:
+        self._append(orjson.dumps(["rows", rows], option=orjson.OPT_SERIALIZE_NUMPY))
 
     def sync(self) -> None:
         """Push it to the disk, against a power cut. Does not hold up writers."""

@@ -15,12 +15,15 @@ import numpy as np
 from .._analysing import analyze
 from .._curve import Analysis, Column, Curve
 from .._errors import RefusedError
+from .._reading import MACHINE_COLUMNS, curve_columns
 from .._specimen import Specimen
 from ._folder import RunFolder, write_whole
 from ._journal import Document, JournalReader
 
 ANALYSIS_FORMAT = 1
+IMPORT_FORMAT = 1
 _ROWS_PER_BLOCK = 50_000
+IMPORTED = "imported"  # the end reason of a run from a file that gives none
 
 
 @dataclass
@@ -78,7 +81,19 @@ class StoredRun:
     @property
     def is_a_test(self) -> bool:
         """A mechanical test, and not a stock plan's run."""
-        return "specimen" in self.start and "profile" in self.start
+        return "specimen" in self.start and ("profile" in self.start or bool(self.origin))
+
+    @property
+    def origin(self) -> Document:
+        """The file that the run was imported from, and how it was read. Empty for a machine's run."""
+        origin = self.start.get("imported") if self.start.get("plan_name") == "import" else None
+        if origin and origin["format"] > IMPORT_FORMAT:
+            raise RefusedError(f"Run {self.start['uid'][:8]} was imported by a later version. Upgrade utm-ophyd.")
+        return origin or {}
+
+    @property
+    def compliance_removed(self) -> bool:
+        return bool(self.origin.get("compliance_removed", True))
 
     @property
     def warnings(self) -> list[str]:
@@ -95,23 +110,19 @@ class StoredRun:
             raise RefusedError(
                 f"Run {self.start['uid'][:8]} is a {self.start.get('plan_name')}, not a specimen's test."
             )
-        column = self.columns.get
+        measured = self.origin.get("measured", MACHINE_COLUMNS)
+        reason = end_reason(self.stop) or "running"
         return Curve(
             source=self.start["uid"],
             specimen=Specimen(**self.start["specimen"]),
             test=self.start.get("test"),
             standard=self.start.get("standard"),
-            time=column("elapsed"),
-            force=column("force"),
-            extension=column("extension"),
-            torque=column("torque"),
-            angle=column("twist"),
-            segment=column("segment"),
-            cycle=column("cycle"),
-            compliance_removed=True,
-            end_reason=end_reason(self.stop) or "running",
+            **curve_columns({name: values for name, values in self.columns.items() if name in measured}),
+            compliance_removed=self.compliance_removed,
+            end_reason=None if reason == IMPORTED else reason,
             lost_samples=(self.stop or {}).get("lost_samples", 0),
             warnings=tuple(self.warnings),
+            reading=tuple(self.origin.get("reading", ())),
         )
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 from utm_ophyd import RefusedError
 
+from ._units import find_unit
+
 # In order of preference: decimal commas make any row look comma-separated too.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces", ",": "commas"}
 GROUPING_MARKS = "'\u2019 \u00a0\u202f"
@@ -45,6 +47,12 @@ def split_number(cell: str) -> tuple[str, str]:
     return (match[1], match[2]) if match else (cell, "")
 
 
+def is_quantity(cell: str) -> bool:
+    """Whether the cell is a number, alone or with its unit."""
+    number, rest = split_number(cell)
+    return is_number(number) and (not rest or find_unit(rest) is not None)
+
+
 def to_number(cell: str, decimal_mark: str) -> float:
     """NaN for a missing reading. Raises ValueError for any other text."""
     if "_" not in cell and (decimal_mark == "." or "." not in cell):
@@ -67,10 +75,8 @@ def find_separator(lines: list[str]) -> str:
     def score(separator: str) -> float:
         total = 0.0
         for line in lines:
-            cells = (
-                [split_number(cell)[0] for cell in split_cells(line, separator) if cell] if separator in line else []
-            )
-            numbers = sum(is_number(cell) or CLOCK.fullmatch(cell) is not None for cell in cells)
+            cells = [cell for cell in split_cells(line, separator) if cell] if separator in line else []
+            numbers = sum(is_quantity(cell) or CLOCK.fullmatch(cell) is not None for cell in cells)
             if numbers and len(cells) > 1:
                 total += numbers - 0.1 * (len(cells) - numbers)
         return total

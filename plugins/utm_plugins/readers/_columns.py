@@ -36,7 +36,8 @@ def has_load(headings: list[Heading]) -> bool:
 def may_be_creep(headings: list[Heading]) -> bool:
     """Whether these head a log of stretch against time, with no column that could be a load."""
     kinds = {heading.kind or heading.named_kind for heading in filter(is_wanted, headings)}
-    return "time" in kinds and bool(kinds & {"ratio", "length", "none"}) and not any(map(_may_be_load, headings))
+    has_rival = any(heading.kind == "force" or _may_be_load(heading) for heading in headings)
+    return "time" in kinds and bool(kinds & {"ratio", "length", "none"}) and not has_rival
 
 
 def _may_be_load(heading: Heading) -> bool:
@@ -138,6 +139,8 @@ def _add_load(channels: list[Channel], header: HeaderBlock, found: Findings) -> 
     if not (
         time and is_stretched and (header.test == "creep" or (is_long and (strain or constant or header.held_loads)))
     ):
+        if any(channel.heading.kind in LOADS and channel.span > 0 for channel in channels):
+            raise RefusedError("no load is left to use. Name one, as in --column force=2:kN.")
         if any(channel.heading.kind in LOADS for channel in channels):
             raise RefusedError("its load never changes. Check that the load cell's channel was exported.")
         raise RefusedError("it holds no curve of force, stress or torque. Name the load, as in --column force=2:kN.")

@@ -8,7 +8,7 @@ from itertools import zip_longest
 from utm_ophyd import RefusedError
 
 from . import _words
-from ._cells import SEPARATORS, is_number, split_cells, split_number
+from ._cells import SEPARATORS, is_number, is_quantity, split_cells, split_number
 from ._settings import ROLES, Settings
 from ._tables import Table
 from ._units import HOUSE_UNITS, Unit, find_unit
@@ -180,19 +180,18 @@ def _spans(row: list[str], table: Table) -> bool:
     if is_unit_row(row) and not any(is_number(cell) and cell != "1" for cell in row):
         return 2 * len(row) > len(columns)
     labels = [row[index] for index in columns if index < len(row) and row[index]]
-    values = sum(is_number(split_number(cell)[0]) and not _is_telling([cell], alone=False) for cell in row[1:])
+    values = sum(is_quantity(cell) for cell in row[1:])
     has_value = re.search(r"[:=]\s*\d", "".join(row)) is not None and len(labels) < 3
     is_wide = len(labels) >= min(len(columns), 2) and (table.separator != " " or len(row) == table.width)
     has_units = sum(bool(split_unit(label)[1]) for label in labels) > 1
     return is_wide and (has_units or not (values or has_value))
 
 
-def _is_telling(row: list[str], alone: bool = True) -> bool:
-    """Whether a cell has a unit after its name, or (`alone`) a name that is known."""
+def _is_telling(row: list[str]) -> bool:
+    """Whether a cell has a unit after its name, or a name that is known."""
     pairs = [split_unit(cell) for cell in row if cell]
     return any(
-        (unit and not is_number(name)) or (alone and len(name) < 30 and Heading(0, name).named_kind)
-        for name, unit in pairs
+        (unit and not is_number(name)) or (len(name) < 30 and Heading(0, name).named_kind) for name, unit in pairs
     )
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from utm_ophyd import RefusedError
 
 from . import _words
-from ._cells import GROUPING_MARKS, find_separator, is_missing, is_number, split_cells, split_number
+from ._cells import GROUPING_MARKS, find_separator, is_missing, is_number, is_quantity, split_cells
 from ._text import Sheet
 
 FEWEST_ROWS = 5
@@ -51,7 +51,7 @@ class Table:
         counts = [0] * max(map(len, self.sample))
         for cells in self.sample:
             for index, cell in enumerate(cells):
-                counts[index] += 1 if is_number(split_number(cell)[0]) else 0 if is_missing(cell) else -1
+                counts[index] += 1 if is_quantity(cell) else 0 if is_missing(cell) else -1
         return [index for index, count in enumerate(counts) if count > 0]
 
     def sampled(self, column: int) -> list[str]:
