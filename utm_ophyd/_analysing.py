@@ -5,7 +5,9 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from ._curve import Analysis, Curve, Result
+import numpy as np
+
+from ._curve import Analysis, Curve, Result, Table
 from ._plugins import plugin_manager
 
 _log = logging.getLogger(__name__)
@@ -14,8 +16,9 @@ _log = logging.getLogger(__name__)
 def analyze(curve: Curve) -> Analysis:
     """Every plugin's results for `curve`. Never raises for a plugin's sake."""
     results: dict[str, Result] = {}
+    tables: dict[str, Table] = {}
     warnings = list(curve.warnings)
-    standard = curve.standard
+    standard, test = curve.standard, curve.test
     if curve.lost_samples:
         warnings.append(f"{curve.lost_samples} samples were lost between the board and the computer.")
     for implementation in reversed(plugin_manager().hook.utm_analyze.get_hookimpls()):
@@ -24,16 +27,28 @@ def analyze(curve: Curve) -> Analysis:
             if found is not None:
                 results |= {name: _storable(r) for name, r in found.results.items() if name not in results}
                 warnings.extend(map(str, found.warnings))
-                standard = standard or found.standard
+                tables |= {name: _checked(table) for name, table in found.tables.items() if name not in tables}
+                standard, test = standard or found.standard, test or found.test
         except Exception as error:
             _log.debug("analysis failed", exc_info=True)
             warnings.append(f"The analysis {implementation.plugin_name} failed: {type(error).__name__}: {error}")
-    return Analysis(results, standard, tuple(dict.fromkeys(warnings)))
+    return Analysis(results, standard, tuple(dict.fromkeys(warnings)), tables, test)
+
+
+def _checked(table: Table) -> Table:
+    columns = {str(heading): np.asarray(column, dtype=float).ravel() for heading, column in table.items()}
+    if len({len(column) for column in columns.values()}) > 1:
+        raise ValueError("the columns of a table differ in length")
+    return columns
 
 
 def _storable(result: Result) -> Result:
     if result.value is None:
         return result
     if math.isfinite(result.value):
-        return replace(result, value=float(result.value))
-    return replace(result, value=None, reason=result.reason or "The calculation gave no finite number.")
+        spread = result.uncertainty
+        spread = float(spread) if spread is not None and math.isfinite(spread) else None
+        return replace(result, value=float(result.value), uncertainty=spread)
+    return replace(
+        result, value=None, uncertainty=None, reason=result.reason or "The calculation gave no finite number."
+    )

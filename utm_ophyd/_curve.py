@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._analysis_settings import Settings
 from ._specimen import Specimen
 
 Column = NDArray[np.float64]
+Table = dict[str, Column]  # equally long columns, each under a heading such as "torque (N·m)"
 
 STANDARDS = ("d638", "iso527", "iso6892", "e8", "d412", "iso37", "d790", "iso178", "d695", "e143")
 TEST_KINDS = (
@@ -36,6 +38,7 @@ class Curve:
     specimen: Specimen = field(default_factory=Specimen)
     test: str | None = None
     standard: str | None = None
+    settings: Settings = field(default_factory=Settings)
 
     time: Column | None = None  # s
     force: Column | None = None  # N
@@ -49,9 +52,12 @@ class Curve:
     segment: Column | None = None
     cycle: Column | None = None
 
-    strain_source: str = "extensometer"  # or "crosshead", for a file's nominal strain
+    strain_source: str = "extensometer"  # or "camera"; or "crosshead", for a file's nominal strain
     compliance_removed: bool = False  # from `extension` or `angle`
     end_reason: str | None = None  # "break", "position", "overload"…; None if the source does not say
+    load_capacity: float | None = None  # N or N·m, of the cell that measured this kind of test
+    lowest_load: float | None = None  # N or N·m, from which that cell is verified to within 1 %
+    load_accuracy: float | None = None  # the limit of its error by its calibration, as a share of the reading
     lost_samples: int = 0
     warnings: tuple[str, ...] = ()
     reading: tuple[str, ...] = ()  # how a reader understood a file, a line for each column or finding
@@ -66,6 +72,7 @@ class Result:
     """One property of a specimen.
 
     A value that cannot be determined is None, with a `reason`. A doubtful one has a `warning`.
+    `uncertainty` is one standard uncertainty, in the value's unit.
     """
 
     value: float | None
@@ -74,6 +81,7 @@ class Result:
     strain_source: str | None = None
     reason: str | None = None
     warning: str | None = None
+    uncertainty: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The form that is stored, and printed by `--json`."""
@@ -87,3 +95,5 @@ class Analysis:
     results: dict[str, Result]
     standard: str | None = None  # the one followed, whether asked for or chosen
     warnings: tuple[str, ...] = ()
+    tables: dict[str, Table] = field(default_factory=dict, compare=False, repr=False)
+    test: str | None = None  # the kind that it was analysed as

@@ -14,5 +14,6 @@ if TYPE_CHECKING:
 def utm_analyze(curve: Curve) -> Analysis | None:
     from ._peak_load import analyze_peak_load
     from .tensile import analyze_tensile
+    from .torsion import analyze_torsion
 
-    return analyze_tensile(curve) or analyze_peak_load(curve)
+    return analyze_torsion(curve) or analyze_tensile(curve) or analyze_peak_load(curve)

@@ -14,6 +14,7 @@ _SPIKE_OVER_STEP = 4
 _SMALLEST_SPIKE = 0.003  # of the channel's range
 _WIDEST_SPIKE = 2  # samples
 _SIGMA_PER_MEDIAN_DEVIATION = 1.4826
+_FEWEST_FOR_NOISE = 45  # fewer are readings taken by hand, whose uneven steps would pass for noise and spikes
 
 
 def noise(values: Column) -> float:
@@ -21,7 +22,9 @@ def noise(values: Column) -> float:
     lag = FILTER_SAMPLES if len(values) > 200 else 1
     bends = values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag]
     bends = bends[np.isfinite(bends)]
-    return float(_SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(bends)) / np.sqrt(6)) if len(bends) > 10 else 0.0
+    if len(bends) < _FEWEST_FOR_NOISE:
+        return 0.0
+    return float(_SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(bends)) / np.sqrt(6))
 
 
 def find_spikes(values: Column) -> NDArray[np.bool_]:
@@ -30,7 +33,7 @@ def find_spikes(values: Column) -> NDArray[np.bool_]:
     The leap is judged against the steps before it, so the peak before a brittle break is no spike.
     """
     spikes = np.zeros(len(values), bool)
-    if len(values) < 10:
+    if len(values) < _FEWEST_FOR_NOISE:
         return spikes
     steps = np.abs(np.diff(values))
     usual_step = median_filter(steps, size=5, origin=2, mode="mirror")
@@ -91,3 +94,30 @@ def fit_line(x: Column, y: Column) -> Line | None:
         return None
     error = np.sqrt(np.sum((dy - slope * dx) ** 2) / (len(x) - 2) / spread)
     return Line(slope, float(x.mean() - y.mean() / slope), float(error / slope), len(x))
+
+
+def turning_points(values: Column, least_swing: float) -> NDArray[np.intp]:
+    """The first sample, each extreme that is followed by a swing back of that size, and the last extreme."""
+    if len(values) < 2:
+        return np.arange(len(values))
+    is_rising = np.diff(values) > 0
+    candidates = np.concatenate([[0], 1 + np.flatnonzero(is_rising[1:] != is_rising[:-1]), [len(values) - 1]])
+    levels = values[candidates].tolist()
+    turns, sense, lowest, highest = [], 0, 0, 0
+    for index, level in enumerate(levels):
+        lowest = index if level < levels[lowest] else lowest
+        highest = index if level > levels[highest] else highest
+        if sense <= 0 and level - levels[lowest] > least_swing:
+            turns.append(lowest if sense else 0)
+            sense, highest = 1, index
+        elif sense >= 0 and levels[highest] - level > least_swing:
+            turns.append(highest if sense else 0)
+            sense, lowest = -1, index
+    return np.asarray(candidates[[*turns, highest if sense > 0 else lowest] if sense else [0]])
+
+
+def spread_rows(count: int, most: int) -> NDArray[np.intp]:
+    """At most so many of the rows, with the first and the last, and closer together early on."""
+    if count <= most:
+        return np.arange(count)
+    return np.unique(np.round((count - 1) * np.linspace(0, 1, most) ** 2).astype(np.intp))

@@ -166,4 +166,4 @@ def test_measured_steel_survives_the_machine(lab_data):
 def test_other_tests_get_their_largest_magnitude_without_spikes():
     torque = -np.linspace(0, 8, 300)
     torque[100] = 90
-    assert values(Curve(source="", torque=torque, test="torsion")) == {"max_torque": 8}
+    assert values(Curve(source="", torque=torque, test="torsion"))["max_torque"] == 8

@@ -4,10 +4,9 @@ import numpy as np
 
 from utm_ophyd import Specimen
 
-from ._elastic import fit_elastic
-from ._pull import Pull
-from ._rules import RULES
-from ._scale import Scale
+from .._rules import RULES
+from .._scale import Scale
+from ..loading import Pull, fit_elastic
 
 _METAL_MODULUS = 20_000  # MPa; low, as crosshead travel understates it
 _METAL_STRENGTH = 250  # MPa

@@ -4,11 +4,19 @@ import numpy as np
 
 from utm_ophyd import Curve, Result
 
-from ._elastic import fit_doubts, fit_elastic, proof_load, rubber_origin
-from ._maxima import has_passed_maximum, metal_yield_point, middle_of_top, plastic_yield
-from ._pull import Pull
-from ._rules import PROOF_OFFSET, RUBBER_STRAINS, UPPER_YIELD_DROP, Rules
-from ._scale import Scale
+from .._rules import PROOF_OFFSET, RUBBER_STRAINS, UPPER_YIELD_DROP, Rules
+from .._scale import Scale
+from ..loading import (
+    Pull,
+    fit_doubts,
+    fit_elastic,
+    has_passed_maximum,
+    metal_yield_point,
+    middle_of_top,
+    plastic_yield,
+    proof_load,
+    rubber_origin,
+)
 
 _NO_ELASTIC_LINE = "Too few samples rise through the elastic range. Pull more slowly, or sample faster."
 _LEAST_HARDENING_STRAIN = 0.01  # plastic; an unbroken metal's earlier maximum may be only its yield point
@@ -84,7 +92,7 @@ class TensileResults:
         return self._unfinished and f"{self._unfinished} The true value may be higher."
 
     def _max_force(self) -> Result:
-        if self._scale.is_force:
+        if self._scale.load_name == "force":
             return Result(float(self._load.max()), "N", "largest force, without spikes and noise")
         if area := self._curve.specimen.area:
             return Result(float(self._load.max()) * area, "N", "largest stress × original area")

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._rules import ISO527_MODULUS_STRAINS, METAL_MODULUS_SHARES, PROOF_OFFSET
 from .._signal import FILTER_SAMPLES, Line, fit_line
 from ._pull import Pull
-from ._rules import ISO527_MODULUS_STRAINS, METAL_MODULUS_SHARES, PROOF_OFFSET
+from ._readings import MOST_READINGS, fit_readings
 
 # Shares of the largest load within the initial strain.
 _SEARCHED_SHARES = (0.02, 0.6)
@@ -29,19 +30,19 @@ class Elastic:
     method: str
 
 
-def fit_elastic(pull: Pull, rule: str) -> Elastic | None:
+def fit_elastic(pull: Pull, rule: str, strain_step: float = 0.0) -> Elastic | None:
     """The elastic line by a standard's rule; None if too few samples lie in its window."""
-    steepest = _steepest(pull)
+    steepest = _steepest(pull, strain_step)
     if steepest is None or rule == "steepest":
         return steepest
     return _between_strains(pull, steepest) if rule == "strain" else _between_stresses(pull, steepest)
 
 
-def proof_load(pull: Pull, elastic: Elastic) -> float | None:
+def proof_load(pull: Pull, elastic: Elastic, offset: float = PROOF_OFFSET) -> float | None:
     """Where the curve meets the elastic line moved along by the offset; None if it never does."""
     start, line = elastic.window.stop - 1, elastic.line
     load = pull.smooth_load[start:]
-    excess = pull.strain[start:] - line.origin - load / line.slope - PROOF_OFFSET
+    excess = pull.strain[start:] - line.origin - load / line.slope - offset
     crossed = int(np.argmax(excess >= 0))
     if not crossed:
         return None
@@ -53,7 +54,7 @@ def fit_doubts(pull: Pull, elastic: Elastic) -> list[str]:
     line, window = elastic.line, elastic.window
     doubts = []
     if line.points < _FEW_POINTS:
-        doubts.append(f"It rests on only {line.points} points; pull more slowly or sample faster.")
+        doubts.append(f"It rests on only {line.points} points; load more slowly or take more readings.")
     if line.slope_error > _UNCERTAIN_ABOVE:
         doubts.append(f"Scatter makes the slope uncertain by {100 * line.slope_error:.1f} %.")
     middle = (window.start + window.stop) // 2
@@ -107,7 +108,7 @@ def _single_loading(pull: Pull, window: slice) -> slice:
     return _settled(longest) if _rise(pull, longest) > 0.25 * _rise(pull, window) else window
 
 
-def _steepest(pull: Pull) -> Elastic | None:
+def _steepest(pull: Pull, strain_step: float) -> Elastic | None:
     if pull.strained < 3:
         return None
     load, strain = pull.smooth_load[: pull.strained], pull.strain[: pull.strained]
@@ -116,6 +117,9 @@ def _steepest(pull: Pull) -> Elastic | None:
     initial = max(int(np.sum(np.maximum.accumulate(strain) <= seated + _INITIAL_STRAIN)), 3)
     top = load[:initial].max()
     whole = slice(0, int(load[:initial].argmax()) + 1)
+    if whole.stop <= MOST_READINGS:
+        found = fit_readings(strain[whole], load[whole], strain_step) if top > 0 else None
+        return found and Elastic(*found, "least squares, the readings on the initial straight line")
     # The first real loading: a later one, faster or after creep, is stiffer in a plastic.
     legs = [leg for leg in _legs(pull, whole) if leg.stop - leg.start >= _FEW_POINTS]
     leg = _settled(next((leg for leg in legs if _rise(pull, leg) >= _SHORTEST_LEG * top), whole))
@@ -133,7 +137,7 @@ def _steepest(pull: Pull) -> Elastic | None:
     for low, high in bounds:
         window = slice(*(leg.start + np.searchsorted(reached, [low, high])))
         if (line := _line(pull, window)) and (line.points >= _FEW_POINTS or not fits):
-            span = f"{100 * low / load.max():.0f}-{100 * high / load.max():.0f} % of the largest force"
+            span = f"{100 * low / load.max():.0f}-{100 * high / load.max():.0f} % of the largest load"
             fits.append(Elastic(line, window, f"least squares, steepest initial part, {span}"))
     return max(fits, key=lambda fit: fit.line.slope * (1 - _ERRORS_OF_MARGIN * fit.line.slope_error), default=None)
 

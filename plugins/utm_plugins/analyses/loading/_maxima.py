@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import find_peaks
 
+from .._rules import UPPER_YIELD_DROP, UPPER_YIELD_STRAIN
 from ._elastic import Elastic
 from ._pull import Pull
-from ._rules import UPPER_YIELD_DROP, UPPER_YIELD_STRAIN
 
 _PLASTIC_YIELD_DROP = 0.01  # of the largest load
 _LEAST_STRETCH_AFTER_YIELD = 0.03  # of the travel before it; any less is the start of a tear

@@ -34,9 +34,9 @@ def find_fracture(load: Column, noise: float, broken_below: float) -> Fracture |
     for index in first + np.flatnonzero(is_sudden[first : loaded[-1] + 1]):
         has_dropped = load[index : index + _LONGEST_DROP].min() < (1 - _SMALLEST_DROP) * load[index]
         if has_dropped and highest_later[index + 1] < load[index]:
-            return Fracture(int(index), "last sample before the sudden drop in force")
+            return Fracture(int(index), "last sample before the sudden drop in load")
     gone = np.flatnonzero(load[loaded[-1] :] < max(broken_below * load[peak], 3 * noise))
     if gone.size:
-        method = f"last sample before the force fell below {100 * broken_below:g} % of its maximum"
+        method = f"last sample before the load fell below {100 * broken_below:g} % of its maximum"
         return Fracture(max(int(loaded[-1] + gone[0]) - 1, peak), method)
     return None

@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter
 
 from utm_ophyd import Curve
 
+from .._scale import Scale
 from .._signal import FILTER_SAMPLES, Column, find_spikes, noise, smooth, spike_warnings
 from ._fracture import find_fracture
 from ._slips import find_slips
@@ -46,25 +47,27 @@ class Pull:
         return int(np.isfinite(self.strain).sum())
 
 
-def find_pull(curve: Curve, load: Column, strain: Column | None, broken_below: float) -> Pull:
+def find_pull(curve: Curve, scale: Scale, broken_below: float) -> Pull:
     """Raises NoPull if the specimen was never loaded."""
+    load, strain, name = scale.load, scale.strain, scale.load_name
     rows = np.flatnonzero(np.isfinite(load))
     spikes = find_spikes(load[rows])
-    warnings = spike_warnings(int(spikes.sum()), "force")
+    warnings = spike_warnings(int(spikes.sum()), name)
     if missing := len(load) - len(rows):
-        warnings.append(f"{missing} of {len(load)} samples have no force reading, and were left out.")
+        warnings.append(f"{missing} of {len(load)} samples have no {name} reading, and were left out.")
     rows = rows[~spikes]
     if len(rows) < _FEWEST_SAMPLES:
-        raise NoPull(f"The record has fewer than {_FEWEST_SAMPLES} force readings.")
+        raise NoPull(f"The record has fewer than {_FEWEST_SAMPLES} {name} readings.")
     sigma, peak, least = noise(load[rows]), load[rows].max(), load[rows].min()
     if peak <= max(_LOADED_OVER_NOISE * sigma, -_MOST_COMPRESSION * least, 0):
-        raise NoPull("The specimen was never loaded in tension (which is positive) beyond the noise.")
+        sense = " in tension (which is positive)" * (scale.kind == "tensile")
+        raise NoPull(f"The specimen was never loaded{sense} beyond the noise.")
     if sigma > _NOISY_ABOVE * peak:
-        warnings.append(f"The noise is {100 * sigma / peak:.1f} % of the largest force. Use a smaller load cell.")
+        warnings.append(f"The noise is {100 * sigma / peak:.1f} % of the largest {name}. Use a smaller load cell.")
 
     rows = rows[_end_of_slack(load[rows], sigma) :]
-    crosshead = _channel(curve.extension, rows)
-    gauge = _while_attached(_channel(strain, rows), crosshead, load[rows]) if curve.strain is not None else None
+    crosshead = _channel(scale.travel, rows)
+    gauge = _while_attached(_channel(strain, rows), crosshead, load[rows]) if scale.has_gauge else None
     travel = crosshead if gauge is None or np.isfinite(crosshead).any() else gauge
     start, stop = _after_rezeroing(travel, load[rows]), _end_of_advance(travel, load[rows])
     cycles = _count_cycles(load[rows])
@@ -73,7 +76,7 @@ def find_pull(curve: Curve, load: Column, strain: Column | None, broken_below: f
     stop = start + fracture.index + 1 if fracture else stop
     advancing = start + np.flatnonzero(_is_advancing(travel[start:stop], load[rows[start:stop]], sigma))
     if len(advancing) < _FEWEST_SAMPLES:
-        raise NoPull(f"Fewer than {_FEWEST_SAMPLES} samples were taken while the specimen was being stretched.")
+        raise NoPull(f"Fewer than {_FEWEST_SAMPLES} samples were taken while the specimen was being loaded.")
     stretch = _channel(strain, rows) if gauge is None else gauge
     if gauge is None and (slips := find_slips(load[rows[advancing]], stretch[advancing], sigma)):
         share = 100 * load[rows[advancing[slips[0].before]]] / peak
