@@ -7,6 +7,7 @@ from ._cycle import cycle
 from ._cyclic_tests import cyclic, torsion_sweep
 from ._hold import hold
 from ._monotonic_tests import compression, flexure, peel, shear, tensile
+from ._polish import polish
 from ._positioning import home, return_to_start
 from ._ramp import preload, ramp, unload
 from ._tare import tare
@@ -26,6 +27,7 @@ __all__ = [
     "home",
     "mechanical_test",
     "peel",
+    "polish",
     "preload",
     "ramp",
     "relaxation",

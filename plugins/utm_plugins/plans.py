@@ -18,6 +18,7 @@ def utm_plans() -> Iterable[Callable[..., Any]]:
         plans.batch,
         *(plans.mechanical_test(_with_a_specimen(stub)) for stub in (plans.ramp, plans.hold, plans.cycle)),
         plans.home,
+        plans.polish,
         plans.calibrate_force,
         plans.calibrate_compliance,
     ]

@@ -1,0 +1,33 @@
+"""Joining a polisher to its drive, real or simulated."""
+
+from functools import partial
+
+from .._instrument import SimulationOptions
+from ._device import Polisher
+from ._g110 import G110
+from ._profile import PolisherProfile
+from ._uss import SerialLine
+
+
+def connect_to_port(profile: PolisherProfile, port: str) -> Polisher:
+    assert profile.uss
+    polisher = Polisher(profile, partial(G110, profile, SerialLine(port, profile.uss.baud)))
+    polisher.connect()
+    return polisher
+
+
+def connect_to_simulation(profile: PolisherProfile, options: SimulationOptions) -> Polisher:
+    from ._sim import InProcessLine, simulate
+
+    line = InProcessLine(simulate(profile, options))
+    polisher = Polisher(profile, partial(G110, profile, line))
+    if not options.realtime:
+        polisher.answers_itself = True
+        line.may_hurry = lambda: polisher.is_waiting
+    polisher.on_close = line.simulation.close
+    try:
+        polisher.connect()
+    except BaseException:
+        line.simulation.close()
+        raise
+    return polisher
