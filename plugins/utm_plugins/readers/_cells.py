@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from utm_ophyd import RefusedError
 
-from ._units import find_unit
+from ._units import is_unit
 
 # In order of preference: decimal commas make any row look comma-separated too.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces", ",": "commas"}
@@ -50,7 +50,7 @@ def split_number(cell: str) -> tuple[str, str]:
 def is_quantity(cell: str) -> bool:
     """Whether the cell is a number, alone or with its unit."""
     number, rest = split_number(cell)
-    return is_number(number) and (not rest or find_unit(rest) is not None)
+    return is_number(number) and (not rest or is_unit(rest))
 
 
 def to_number(cell: str, decimal_mark: str) -> float:

@@ -64,8 +64,14 @@ def is_proportional(first: Channel, second: Channel) -> bool:
     if len(one) < 2 or not np.ptp(one) or not np.ptp(other):
         return False
     one, other = (one - one.min()) / np.ptp(one), (other - other.min()) / np.ptp(other)
-    rounding = sum(np.diff(np.unique(each)).min() for each in (one, other) if len(np.unique(each)) < 0.8 * len(each))
+    rounding = sum(steps.min() for steps in map(distinct_steps, (one, other)) if len(steps) < 0.8 * len(one))
     return bool(min(np.ptp(one - other), np.ptp(one + other)) < SAME_WITHIN + min(rounding, 0.01))
+
+
+def distinct_steps(values: Column) -> Column:
+    """The gaps between neighbouring values. Rounded values have few."""
+    steps = np.diff(np.sort(values))
+    return steps[steps > 0]
 
 
 def range_ratio(first: Channel, second: Channel) -> float:

@@ -7,7 +7,17 @@ import numpy as np
 from utm_ophyd import RefusedError
 
 from . import _words
-from ._channels import SAME_WITHIN, Channel, Findings, avoid, is_proportional, paired, prefer, range_ratio
+from ._channels import (
+    SAME_WITHIN,
+    Channel,
+    Findings,
+    avoid,
+    distinct_steps,
+    is_proportional,
+    paired,
+    prefer,
+    range_ratio,
+)
 from ._header_block import HeaderBlock
 from ._headings import NAMES, Heading
 from ._settings import LOADS, ROLES, Settings
@@ -94,7 +104,7 @@ def assign_columns(channels: list[Channel], unread: list[Heading], header: Heade
     _compare_areas(found, header)
     for heading in _lacking_units(unread):
         role = _role_by_name(heading)
-        if role not in found.chosen.keys() | settings.unwanted and role not in LOADS:
+        if role not in found.chosen.keys() | settings.unwanted and (role != "stress" or "force" not in found.chosen):
             problem = f"its unit, {heading.unit!r}, is unknown" if heading.unit else "it has no unit"
             found.warnings.append(f"The {heading} was not used: {problem}. Give it, as in {heading.option(role)}.")
     for role in LOADS:
@@ -120,7 +130,7 @@ def _one_of(role: str, rivals: list[Channel], found: Findings) -> Channel:
             f"The {role} was read from {first.heading}. If {other.heading} is meant, give {other.heading.option(role)}."
         )
         return first
-    return max(rivals, key=lambda channel: len(np.unique(channel.thinned))) if len(rivals) > 1 else first
+    return max(rivals, key=lambda channel: len(distinct_steps(channel.thinned))) if len(rivals) > 1 else first
 
 
 def _add_load(channels: list[Channel], header: HeaderBlock, found: Findings) -> None:

@@ -8,7 +8,7 @@ from ._cells import is_number, split_cells, split_number
 from ._headings import bare, is_unit_row, split_unit
 from ._units import Unit, find_unit
 
-_STATISTIC = r"^(mean|average|median|std|standard dev|s\.?d|min|max|range|coef|mittel|x|s|n|v|cv)\b"
+_STATISTIC = rf"{_words.STATISTIC}|^(x|s|n|v|cv)$"
 _PAIR = re.compile(r"([^\d\s:=,;][^:=,;]{0,80}?)\s*[:=]\s*([-+]?[\d.,]*\d(?:\s*[^\s\d,;:=][^\s,;:=]*(?=[\s,;]|$))?)")
 
 
@@ -59,7 +59,7 @@ def _cells(line: str, separator: str) -> list[str]:
     for mark in (separator.strip(" ") or "\t", "\t", ";"):
         cells = split_cells(line, mark)
         # "Width: 10,5 mm" has a decimal comma.
-        if len(cells) > 1 and not (mark == "," and re.search(r"[:=] *\d+,\d", line)):
+        if len(cells) > 1 and not (mark == "," and re.match(r'[^"]*[:=] *\d+,\d', line)):
             return [cell[:300] for cell in cells[:200]]
     return [line.strip().strip('"')[:300]]
 

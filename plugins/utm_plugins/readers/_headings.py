@@ -11,7 +11,7 @@ from . import _words
 from ._cells import SEPARATORS, is_number, is_quantity, split_cells, split_number
 from ._settings import ROLES, Settings
 from ._tables import Table
-from ._units import HOUSE_UNITS, Unit, find_unit
+from ._units import HOUSE_UNITS, Unit, find_unit, is_unit
 
 NAMES = {
     "time": _words.TIME,
@@ -161,8 +161,8 @@ def _labels(line: str, table: Table) -> list[str]:
     # Between spaces, or with another separator than the rows: whichever way gives a label for each column.
     words: list[str] = []
     for word in re.findall(r"[(\[][^)\]]*[)\]]|[^\s(\[]+", line):
-        is_unit = bool(words) and (word[0] in "([" or find_unit(word) is not None) and not split_unit(words[-1])[1]
-        words[len(words) - is_unit :] = [f"{words[-1]} {word}" if is_unit else word]
+        is_its_unit = bool(words) and (word[0] in "([" or find_unit(word) is not None) and not split_unit(words[-1])[1]
+        words[len(words) - is_its_unit :] = [f"{words[-1]} {word}" if is_its_unit else word]
     ways = [
         *(split_cells(line, separator) for separator in SEPARATORS if separator != " "),
         re.split(r"\s{2,}", line.strip()),
@@ -201,9 +201,8 @@ def _with_units_in_cells(headings: list[Heading], table: Table) -> list[Heading]
         if index < len(headings) and headings[index].unit:
             continue
         for written in ({split_number(cell)[1] for cell in table.sampled(index)}, set(table.sampled(index + 1))):
-            units = [find_unit(each) for each in written]
-            if units and all(unit and unit.kind != "none" for unit in units):
-                if len(set(units)) > 1:
+            if written and all(map(is_unit, written)):
+                if len(set(map(find_unit, written))) > 1:
                     raise RefusedError(f"column {index + 1} changes its unit ({', '.join(sorted(written))}). Use one.")
                 headings += [Heading(place, "") for place in range(len(headings), max(table.width, index + 1))]
                 headings[index] = make_heading(index, headings[index].name, written.pop())

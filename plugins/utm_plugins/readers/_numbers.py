@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import csv
 
 from utm_ophyd import RefusedError
 from utm_ophyd._curve import Column
 
+from ._arrow import Rows, content_and_offsets, floats, take
 from ._cells import CLOCK, is_missing, is_number, split_cells, split_number, to_number
-from ._tables import Rows, Table
+from ._tables import Table
+from ._units import is_unit
 
 _ROWS_PER_CHUNK = 50_000
 _ROWS_COMPARED = 200
@@ -39,20 +40,10 @@ def read_numbers(table: Table, columns: Sequence[int], decimal_mark: str, headed
     return values
 
 
-def _lines(table: Table, rows: Rows) -> Any:
-    if rows[-1] - rows[0] == len(rows) - 1:
-        return table.sheet.lines.slice(rows[0], len(rows))
-    return table.sheet.lines.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows.astype("i8"))]))
-
-
 def _quickly(table: Table, rows: Rows, columns: Sequence[int], decimal_mark: str) -> list[Column] | None:
     """None unless the rows are equally long, and these columns are plain numbers."""
-    lines = _lines(table, rows)
-    _, offsets, content = lines.buffers()
-    start, stop = np.frombuffer(offsets, np.int64, count=lines.offset + len(lines) + 1)[[lines.offset, -1]]
-    content = content[start:stop]
-    if table.separator == " ":
-        content = pa.py_buffer(_single_spaced(np.frombuffer(content, np.uint8)))
+    codes, _ = content_and_offsets(take(table.sheet.lines, rows))
+    content = pa.py_buffer(_single_spaced(codes) if table.separator == " " else codes)
     names = [str(column) for column in columns]
     try:
         parsed = csv.read_csv(
@@ -65,7 +56,7 @@ def _quickly(table: Table, rows: Rows, columns: Sequence[int], decimal_mark: str
         )
     except pa.ArrowInvalid:
         return None
-    return [_as_numpy(parsed[name].chunk(0)) for name in names] if len(parsed) == len(rows) else None
+    return [floats(parsed[name].chunk(0)) for name in names] if len(parsed) == len(rows) else None
 
 
 def _single_spaced(codes: Any) -> Any:
@@ -75,19 +66,8 @@ def _single_spaced(codes: Any) -> Any:
     return codes[(codes != ord(" ")) | np.append(codes[1:] != ord("\n"), False)]
 
 
-def _as_numpy(array: Any) -> Column:
-    """By hand, as Arrow's own conversion imports pandas."""
-    validity, content = array.buffers()
-    values = np.frombuffer(content, np.float64, count=len(array))
-    if not array.null_count:
-        return values
-    return np.where(
-        np.unpackbits(np.frombuffer(validity, np.uint8), count=len(array), bitorder="little"), values, np.nan
-    )
-
-
 def _cell_by_cell(table: Table, rows: Rows, columns: Sequence[int], mark: str, headed: int | None) -> Iterator[Column]:
-    split = [split_cells(line, table.separator) for line in _lines(table, rows).to_pylist()]
+    split = [split_cells(line, table.separator) for line in take(table.sheet.lines, rows).to_pylist()]
     for row, cells in zip(rows, split, strict=True):
         # Such cells mean that the columns have shifted, as when decimal commas stand between commas.
         if headed is not None and len(cells) > headed and is_number(cells[headed]):
@@ -97,6 +77,7 @@ def _cell_by_cell(table: Table, rows: Rows, columns: Sequence[int], mark: str, h
             )
     for column in columns:
         suffix = split_number(next(iter(table.sampled(column)), ""))[1]
+        suffix = suffix if is_unit(suffix) else ""
         values = []
         for row, cells in zip(rows.tolist(), split, strict=True):
             cell = cells[column] if column < len(cells) else ""
@@ -121,7 +102,7 @@ def read_clock(tables: Sequence[Table], column: int) -> Column | None:
     dates: list[str] = []
     for table in tables:
         for start in range(0, len(table.rows), _ROWS_PER_CHUNK):
-            for line in pc.utf8_rtrim(_lines(table, table.rows[start : start + _ROWS_PER_CHUNK]), "\n").to_pylist():
+            for line in take(table.sheet.lines, table.rows[start : start + _ROWS_PER_CHUNK]).to_pylist():
                 match = CLOCK.fullmatch("".join(split_cells(line, table.separator)[column : column + 1]))
                 if match is None:
                     return None
@@ -172,7 +153,7 @@ def check_last_row(table: Table, used: Sequence[int]) -> str | None:
     is_short = _decimals(cell) < min(places)
     if ending.count('"') % 2 or lacks_a_part or (is_short and len(places) == 1 and len(above) > 20 and cell != "0"):
         raise RefusedError(f"it is cut off in line {row + 1}. {remedy}")
-    if len(last) - 1 in used and not ending.endswith('"') and _may_be_cut(cell, above):
+    if len(last) - 1 in used and cell != above[-1] and not ending.endswith('"') and _may_be_cut(cell, above):
         return f"The file may be cut off: its last line has no line end, and ends in {cell} after {above[-1]}."
     return None
 

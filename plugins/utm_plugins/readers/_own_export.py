@@ -37,13 +37,13 @@ def own_curve(source: str, sheet: Sheet, settings: Settings) -> Curve | None:
     # A spreadsheet may have saved it again with another separator.
     separator = next((mark for mark in ";\t" if mark in marker), ",")
     entries, length = _comments(sheet, head.index(marker), separator)
-    tables, _ = find_tables(sheet, separator, skip=length)
+    tables, _ = find_tables(sheet, None, skip=length)
     if not tables:
         raise RefusedError("it holds no curve: the run has too few samples, or the file is cut off.")
     table = tables[0]
     if len(tables) > 1 or table.skipped:
         raise RefusedError(f"text interrupts its rows after line {min([*table.skipped, table.rows[-1] + 1])}. {_AGAIN}")
-    names = [name.lower() for name in split_cells("".join(table.text[-1:]), separator)]
+    names = [name.lower().replace(" ", "_") for name in split_cells("".join(table.text[:1]), table.separator)]
     measured = entries["measured"].split() if "measured" in entries else MACHINE_COLUMNS
     places = {name: place for place, name in enumerate(names) if name in measured}
     if not places.keys() & {"force", "torque", "stress", "gauge_strain", "strain", "extension", "gauge_extension"}:

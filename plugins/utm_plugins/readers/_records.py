@@ -91,9 +91,10 @@ def read_table(
     """`headed` is the number of cells that a row may have, if the headings tell."""
     mark = decimal_mark(table, settings) or (before.decimal_mark if before else ".")
     clocks = [each for each in headings if each.role in (None, "time") and is_clock(table, each.index)]
-    holds_words = [each for each in headings if table.sampled(each.index) and each.index not in table.numeric_columns]
     wanted = [
-        each for each in filter(is_wanted, headings) if each not in clocks and (each.role or each not in holds_words)
+        each
+        for each in filter(is_wanted, headings)
+        if each not in clocks and (each.role or not _holds_words(table, each.index))
     ]
     if not wanted:
         raise NoCurve("it holds no curve: there are words under the load's heading. Check that the columns line up.")
@@ -117,6 +118,11 @@ def read_table(
             f"Text among the rows was skipped: line {first}{f' and {count - 1} more' * (count > 1)}."
         )
     return record
+
+
+def _holds_words(table: Table, column: int) -> bool:
+    cells = table.sampled(column)
+    return 2 * sum(not re.search(r"\d", cell) for cell in cells) > len(cells)
 
 
 def decimal_mark(table: Table, settings: Settings) -> str | None:

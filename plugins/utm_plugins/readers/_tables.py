@@ -6,14 +6,13 @@ from functools import cached_property, lru_cache
 from statistics import median_low
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from utm_ophyd import RefusedError
 
 from . import _words
-from ._cells import GROUPING_MARKS, find_separator, is_missing, is_number, is_quantity, split_cells
+from ._arrow import Rows, matches, take
+from ._cells import find_separator, is_missing, is_number, is_quantity, split_cells
+from ._rows import find_rows
 from ._text import Sheet
 
 FEWEST_ROWS = 5
@@ -23,7 +22,6 @@ _MOST_TABLES = 2_000
 _MOST_COLUMNS = 2_000
 _SAMPLED_LINES = 120
 _STARTS_SOMETHING = rf"{_words.SPECIMEN}|\b(start|tare|test|mode)\b|[\t;,|(\[].*[\t;,|)\]]"
-Rows = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -62,13 +60,15 @@ def find_tables(sheet: Sheet, separator: str | None, skip: int = 0) -> tuple[lis
     """Every table after the first `skip` lines, and the text after the last. Blank lines count for nothing."""
     sample = [line for line in sheet.pick(_spread(np.arange(skip, len(sheet.lines)))) if line.strip(' \t\n,;|"')]
     separator = sheet.separator or separator or _separator(sample)
-    is_row = _matches(sheet.lines, _row_pattern(separator, _rows_start_with_words(sample, separator)))
+    is_row = find_rows(sheet.lines, separator, sample)
     is_row[:skip] = False
     others = skip + np.flatnonzero(~is_row[skip:])
-    texts = others[_matches(pc.filter(sheet.lines[skip:], _as_mask(~is_row[skip:])), r'[^\s,;|"]')]
+    texts = others[matches(take(sheet.lines, others), r'[^\s,;|"]')]
     rows = np.flatnonzero(is_row)
     # Each run of text stands before the row with this place in `rows`.
-    places, firsts = np.unique(np.searchsorted(rows, texts), return_index=True)
+    places = np.searchsorted(rows, texts)
+    firsts = np.flatnonzero(np.diff(places, prepend=-1))
+    places = places[firsts]
     if len(places) > _MOST_GAPS:
         raise RefusedError(f"text interrupts its numbers more than {_MOST_GAPS:,} times. Export the table alone.")
     gaps = {0: texts[:0]} | dict(zip(places.tolist(), np.split(texts, firsts[1:]), strict=False))
@@ -92,7 +92,7 @@ def find_tables(sheet: Sheet, separator: str | None, skip: int = 0) -> tuple[lis
             continue
         if table.width > _MOST_COLUMNS:
             raise RefusedError(f"it has more than {_MOST_COLUMNS:,} columns. Export one row for each sample.")
-        table = _without_lone_numbers_above(replace(table, skipped=tuple(skipped.get(start, ()))))
+        table = _trimmed(replace(table, skipped=tuple(skipped.get(start, ()))))
         tables.append(replace(table, text=[*table.text, sheet.headings]) if sheet.headings else table)
         if len(tables) > _MOST_TABLES:
             raise RefusedError(f"it holds more than {_MOST_TABLES:,} tables. Export fewer specimens at a time.")
@@ -105,46 +105,12 @@ def _spread(rows: Rows) -> Rows:
     return np.concatenate([rows[:10], rows[10 :: len(rows) // _SAMPLED_LINES + 1]])
 
 
-def _matches(lines: object, pattern: str) -> NDArray[np.bool_]:
-    found = pc.match_substring_regex(lines, pattern)
-    if not len(found):
-        return np.zeros(0, bool)
-    return np.unpackbits(np.frombuffer(found.buffers()[1], np.uint8), count=len(found), bitorder="little").view(bool)
-
-
-def _as_mask(values: NDArray[np.bool_]) -> object:
-    """By hand, as Arrow's own conversions import pandas, which takes longer than the reading."""
-    return pa.Array.from_buffers(pa.bool_(), len(values), [None, pa.py_buffer(np.packbits(values, bitorder="little"))])
-
-
 def _separator(sample: list[str]) -> str:
     separator = find_separator(sample)
     words = [line for line in sample[:10] if not is_number(line.strip())]
     # One column with decimal commas, under its one heading.
     is_one_column = words and "," not in words[-1] and 2 * sum(is_number(line.strip()) for line in sample) > len(sample)
     return "\t" if separator == "," and is_one_column and len(re.findall(r"[(\[]", words[-1])) == 1 else separator
-
-
-def _rows_start_with_words(sample: list[str], separator: str) -> bool:
-    """As with a specimen's name in the first column. Otherwise a row that starts with a word is a total or a note."""
-    rows = [[cell for cell in split_cells(line, separator) if not is_missing(cell)] for line in sample]
-    rows = [cells for cells in rows if sum(map(is_number, cells)) > 1]
-    return 2 * sum(not re.match(r"[-+−.,]?\d", cells[0]) for cells in rows) > len(sample)
-
-
-def _row_pattern(separator: str, may_start_with_words: bool) -> str:
-    """A line with two numbers in cells of their own; or one number with no words, or beside a clock or a unit."""
-    mark = "[ \t]" if separator == " " else f"[{separator}]"
-    pad = "" if separator == " " else " *" if separator == "\t" else "[ \t]*"
-    digits = "".join(character for character in ".," + GROUPING_MARKS if character != separator)
-    end = r"([eE][-+−]?\d+)?( ?%)?"
-    number = rf'{pad}([-+−]?[.,]?\d[\d{digits}]*{end}|" *[-+−]?[.,]?\d[\d.,{GROUPING_MARKS}]*{end} *"){pad}'
-    stamp = rf'{pad}"?\d+[-:./]\d+[-:./]\d[-\d:./+TZAPM{" " * (separator != " ")}]*(,\d+)?"?{pad}'
-    empty = rf'{pad}"?((?i:nan|#?n/?a)|-+)?"?{pad}'
-    start = f"(^|{mark})" if may_start_with_words else f"^({empty}{mark})*"
-    unit = rf'{pad}"?(?i:[km]?N|lbf?|kgf?|gf?|ozf)"?{pad}'
-    two_numbers = rf"{start}({number}|{stamp}){mark}(.*{mark})?{number}({mark}|\n|$)"
-    return rf"{two_numbers}|^({empty}{mark})*{number}({mark}({empty}|{unit}))*\n?$"
 
 
 def _is_interjection(sheet: Sheet, separator: str, gap: Rows, around: Rows) -> bool:
@@ -166,14 +132,19 @@ def _are_alike(sheet: Sheet, separator: str, pair: Rows) -> bool:
     return one == other
 
 
-def _without_lone_numbers_above(table: Table) -> Table:
-    """A specimen's number, or a count of the rows, may stand on the line above the first."""
+def _trimmed(table: Table) -> Table:
+    """Less a specimen's number or a count on a line above the first row, and totals below the last."""
     lone = 0
     for cells in table.sample[: min(3, len(table.rows) - 1)] if table.width > 1 else ():
         if len(cells) > 1:
             break
         lone += 1
-    return replace(table, rows=table.rows[lone:]) if lone else table
+    ending = [split_cells(line, table.separator) for line in table.sheet.pick(table.rows[lone + 1 :][-12:])]
+    is_total = [any(cell[:1].isalpha() and _words.says(cell, _words.STATISTIC) for cell in cells) for cells in ending]
+    totals = is_total[::-1].index(False) if False in is_total and sum(is_total[-1:]) else 0
+    if totals == 1 and len(ending[-1]) > table.width:  # a remark beside the last row
+        totals = 0
+    return replace(table, rows=table.rows[lone : len(table.rows) - totals]) if lone or totals else table
 
 
 def _joined(lines: list[str], separator: str) -> list[str]:

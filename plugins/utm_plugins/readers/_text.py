@@ -19,7 +19,7 @@ MOST_LINES = 20_000_000
 SHORTEN = "Split it, or export fewer rows."
 _LONGEST_LINE = 100_000
 _SAMPLE_BYTES = 2 * _LONGEST_LINE + 4
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 18
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,6 +31,7 @@ _OTHER_CODE_PAGES = ["gb18030", "cp932", "cp949", "big5", "cp1251"]
 _CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _MOST_CONTROL_CHARACTERS = 0.01  # of a text; a serial log begins with a few
 _LITTER = re.compile(rb"\x1b\[[\d;]*[A-Za-z]|[\x00\x1a]")
+_FULL_WIDTH_DIGIT = re.compile(rb"\xef\xbc[\x8d\x8e\x90-\x99]")  # also the minus and the point
 _TOO_LONG = f"a line is longer than {_LONGEST_LINE:,} bytes. Export one row for each sample."
 
 
@@ -64,13 +65,22 @@ def read_text(path: Path, head: bytes, encoding: str | None) -> Sheet:
         raise RefusedError("it holds a run of zero bytes, as a file cut short by a crash does. Export the test again.")
     if any(byte in content for byte in (b"\0", b"\x1a", b"\x1b")):
         content = _LITTER.sub(b"", content)
-    if b"\xef" in content:  # files joined end to end have a byte-order mark each
-        content = content.replace(codecs.BOM_UTF8, b"")
+    if b"\xef" in content:
+        content = content.replace(codecs.BOM_UTF8, b"")  # files joined end to end have one each
+        content = _FULL_WIDTH_DIGIT.sub(lambda digit: bytes([digit[0][2] - 0x60]), content)
     if not content or content.isspace():
         raise RefusedError("it is empty. Export the test again.")
     if b"\r" in content:
-        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        content = _with_plain_line_ends(content)
     return Sheet(split_lines(content), origin)
+
+
+def _with_plain_line_ends(content: bytes) -> bytes:
+    codes = np.frombuffer(content, np.uint8)
+    chunks = (codes[start : start + _CHUNK_BYTES + 1] for start in range(0, len(codes), _CHUNK_BYTES))
+    if any(((chunk[:-1] == ord("\r")) & (chunk[1:] != ord("\n"))).any() for chunk in chunks) or content.endswith(b"\r"):
+        return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.replace(b"\r", b"")  # three times as quick
 
 
 def split_lines(content: bytes) -> Any:
@@ -131,7 +141,8 @@ def _code_page(foreign: bytes) -> str:
     if len(as_utf8) - len(as_utf8.encode("ascii", errors="ignore")) >= 4 * damaged > 0:
         return "utf-8"
     pages = _LATIN_CODE_PAGES + _OTHER_CODE_PAGES
-    known = {page: count_known_words(foreign.decode(page, errors="replace")) for page in pages}
+    texts = {page: foreign.decode(page, errors="replace") for page in pages}
+    known = {page: count_known_words(text) + len(re.findall("m²|㎟|°C|℃", text)) for page, text in texts.items()}
     best = max(known, key=known.__getitem__)
     if best == pages[0] and re.search(rb"[\x80-\xff]{4}", foreign):
         import charset_normalizer

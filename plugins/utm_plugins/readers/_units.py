@@ -82,6 +82,11 @@ def find_unit(written: str) -> Unit | None:
     return _compound(text) or (Unit("other", 1) if _UNUSED.fullmatch(text) else None)
 
 
+def is_unit(written: str) -> bool:
+    """Whether it is a unit, and not just a sign that there is none."""
+    return (unit := find_unit(written)) is not None and unit.kind != "none"
+
+
 def _compound(text: str) -> Unit | None:
     if area := _area(text):
         return Unit("area", area)

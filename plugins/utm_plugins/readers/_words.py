@@ -31,6 +31,7 @@ CYCLE = r"cycle|zykl|ciclo|cykl|цикл|循环"
 SPECIMEN = r"specimen|sample|test piece|probe|eprouvette|probeta|muestra|provino|probka|образец|试样|試験片|시편"
 INDEX = r"index|\bno\b|\bnr\b|number|point|count|step|\brow\b|reading|sample|序号"
 RESULT = r"\b(max|min|peak|at|bei|mean|ultimate|yield|break)\b|maxim|minim|modul|strength|festigkeit|最大"
+STATISTIC = r"^(mean|average|avg|median|std|standard dev|s\.?d|min(imum)?|max(imum)?|peak|range|coef|total|mittel)"
 # Columns that share a unit with a reading of the test, and are something else.
 OTHER_CHANNEL = (
     r"\b(set|cmd|ref|tare|zero|offset|rate)\b|setpoint|command|target|soll|limit|error|capacity|pressure|\bdruck\b"
