@@ -20,7 +20,7 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _MISSING = re.compile(r"(?i)|[-–—*]+|[-+]?(nan|inf|infinity)|#?n[/.]?a\.?|null|none|#[a-z/0]+[!?]")
-CLOCK = re.compile(r"(?:(\d{1,4}[-./]\d\d?[-./]\d{1,4})[ T]+)?(\d+):(\d\d):(\d\d(?:[.,]\d+)?) ?([AaPp][Mm])?Z?")
+CLOCK = re.compile(r"(?:(\d{1,4}[-./]\d\d?[-./]\d{1,4})[ T]+)?(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?) ?([AaPp][Mm])?Z?")
 _LONGEST_NUMBER = 40
 
 

@@ -72,6 +72,8 @@ def no_load_reason(headings: list[Heading], guesses: dict[str, int]) -> str:
     if not any(heading.name or heading.unit for heading in headings):
         problem = "its columns have no headings"
     remedy = f"Say which column is which, and its unit, as in {' '.join(options.values()) or '--column force=2:kN'}"
+    if list(guesses.values()) == [0] and len(headings) <= 1:
+        remedy += " --column period=SECONDS --column speed=MM_PER_MIN; the last two give time and travel"
     return f"{problem}. {remedy}."
 
 
@@ -98,7 +100,12 @@ def assign_columns(channels: list[Channel], unread: list[Heading], header: Heade
             found.chosen[role] = _one_of(role, prefer(avoid(rivals, _SECOND_BEST), NAMES[role]), found)
     if counts := [each for each in live if each.heading.kind == "count" and "cycle" not in settings.unwanted]:
         found.chosen.setdefault("cycle", replace(counts[0], values=np.floor(counts[0].values)))
-    assign_stretch(live, header, settings, found)
+    if torque := found.chosen.get("torque"):  # the scale on its arm, or the shear stress, would pass for an axial load
+        for role in ("force", "stress"):
+            if (same := found.chosen.get(role)) and not same.heading.role and is_proportional(same, torque):
+                del found.chosen[role]
+    held = [each for each in free if each.span == 0 and each.values[0] and header.test == "relaxation"]
+    assign_stretch(live + held, header, settings, found)
     if not any(role in found.chosen for role in LOADS):
         _add_load(free, header, found)
     _compare_areas(found, header)
@@ -106,7 +113,7 @@ def assign_columns(channels: list[Channel], unread: list[Heading], header: Heade
         role = _role_by_name(heading)
         if role not in found.chosen.keys() | settings.unwanted and (role != "stress" or "force" not in found.chosen):
             problem = f"its unit, {heading.unit!r}, is unknown" if heading.unit else "it has no unit"
-            found.warnings.append(f"The {heading} was not used: {problem}. Give it, as in {heading.option(role)}.")
+            found.warnings.append(f"{heading.title} was not used: {problem}. Give it, as in {heading.option(role)}.")
     for role in LOADS:
         load = found.chosen.get(role)
         if load and load.heading.unit == "MN" and load.heading.name.isupper() and not load.heading.role:

@@ -9,16 +9,15 @@ import numpy as np
 
 from utm_ophyd import Curve, RefusedError
 
-from . import _words
 from ._channels import Channel, Findings
 from ._columns import assign_columns
-from ._entries import Entry, Which, read_entries
 from ._force_log import is_force_log, read_force_log
-from ._header_block import HeaderBlock, read_header_block
+from ._header_block import HeaderBlock
 from ._headings import Heading
 from ._labelled_rows import as_plain_rows
 from ._own_export import own_curve
-from ._records import NoCurve, Record, read_tables, side_notes
+from ._record_headers import read_headers
+from ._records import NoCurve, Record, read_tables
 from ._settings import ROLES, Settings, parse_settings
 from ._specimens import one_for_each_specimen
 from ._tables import FEWEST_ROWS, MOST_HEADER_LINES, find_tables
@@ -66,7 +65,8 @@ def _read(path: Path, settings: Settings) -> list[Curve]:
     # A workbook keeps its specimens' sizes on a sheet of their own.
     notes = [sheet for sheet in (*others, *(sheet for sheet, _ in refusals)) if len(sheet.lines) < MOST_HEADER_LINES]
     shared = [line.rstrip("\n") for sheet in notes for line in sheet.lines.to_pylist() if line.strip()]
-    return [_curve(path.name, records, place, shared, settings) for place in range(len(records))]
+    headers = read_headers(records, shared)
+    return [_curve(path.name, record, header, settings) for record, header in zip(records, headers, strict=True)]
 
 
 def _records(sheet: Sheet, settings: Settings) -> list[Record]:
@@ -78,13 +78,11 @@ def _records(sheet: Sheet, settings: Settings) -> list[Record]:
     if not records:
         raise NoCurve(_NO_TABLE)
     if len(records) == 1:
-        records[0].header = [*records[0].header, *side_notes(records[0]), *footer]
+        records[0].header = [*records[0].header, *footer]
     return records
 
 
-def _curve(source: str, records: list[Record], place: int, shared: list[str], settings: Settings) -> Curve:
-    record = records[place]
-    header = _header(records, place, shared)
+def _curve(source: str, record: Record, header: HeaderBlock, settings: Settings) -> Curve:
     read = {channel.heading.index for channel in record.channels}
     unread = [each for each in record.headings if each.index not in read and each.index in record.table.numeric_columns]
     found = assign_columns(record.channels, unread, header, settings)
@@ -108,49 +106,6 @@ def _curve(source: str, records: list[Record], place: int, shared: list[str], se
         ),
         **columns,
     )
-
-
-def _header(records: list[Record], place: int, shared: list[str]) -> HeaderBlock:
-    """A specimen's own header, and what the first one's says for all."""
-    record = records[place]
-    sheet = record.table.sheet
-    neighbours = [each for each in records if each.table.sheet is sheet]
-    names = " ".join(channel.heading.name for channel in record.channels)
-    said = [test for test in ("creep", "flexure", "compression", "peel") if _words.says(names, _words.TESTS[test])]
-
-    def entries(lines: list[str], name: str | None) -> list[Entry]:
-        return read_entries(lines, record.table.separator, Which(name, place, len(records)))
-
-    def block(found: list[Entry]) -> HeaderBlock:
-        return read_header_block(found, record.decimal_mark, next(iter(said), None))
-
-    own_name = block(read_entries(record.header, record.table.separator, Which(None, 0, 0))).specimen.name
-    name = record.name or own_name or (sheet.name if len(neighbours) == 1 < len(records) else None)
-    own = entries(record.header, name)
-    common = entries(shared, name or sheet.name)
-    first = entries(neighbours[0].header, name) if record is not neighbours[0] else []
-    header = block(own)
-    if common or first:
-        # Its own section replaces any other; lengths, the material and the method may be given once for all.
-        whole, inherited = block(common + first), {}
-        header.test, header.standard = header.test or whole.test, header.standard or whole.standard
-        header.strain_source = header.strain_source or whole.strain_source
-        header.held_loads = header.held_loads or block(common).held_loads
-        details = {key: value for key, value in whole.specimen.to_dict().items() if key != "name"}
-        section = ("width", "thickness", "diameter", "inner_diameter", "area")
-        has_section = any(getattr(header.specimen, key) for key in section)
-        for key, value in details.items():
-            if getattr(header.specimen, key) is None and not (has_section and key in section):
-                inherited[key] = value
-        header.specimen = header.specimen.replace(**inherited)
-        header.reading += [line for line in whole.reading if line.partition(":")[0].replace(" ", "_") in inherited]
-        header.warnings += whole.warnings if not has_section else []
-        header.length_doubt = header.length_doubt or (whole.length_doubt if "gauge_length" in inherited else None)
-        is_listed = block(read_entries(neighbours[0].header, record.table.separator, Which(None, 0, 0))).specimen.area
-        if first and "area" in inherited and is_listed and record.table is not neighbours[0].table:
-            header.warnings.append("This specimen has no section of its own in the file; the first one's was used.")
-    header.specimen = header.specimen.replace(name=record.name or header.specimen.name or name)
-    return header
 
 
 def _add_steady_columns(found: Findings, record: Record, settings: Settings) -> None:

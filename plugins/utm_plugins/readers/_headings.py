@@ -27,6 +27,7 @@ _BEFORE_A_UNIT = re.compile(r"\s+(?:in|en|w)\s+|\s*[,/:]\s*|[\s_.-]+|(?=%)|(?<=[
 _JOINED_UNIT = re.compile(r"(.*[a-z]{3})(kN|N|MPa|Nm|Kg|Ms|Mm|Sec)")
 _LONGEST_SYMBOL = 3
 _LINES_SEARCHED = 12
+_LONGEST_SPACED_LINE = 2_000
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class Heading:
 
     def __str__(self) -> str:
         return f"column {self.index + 1}" + f" {self.name[:60]!r}" * bool(self.name)
+
+    @property
+    def title(self) -> str:
+        """To begin a sentence with."""
+        return "C" + str(self)[1:]
 
     def says(self, pattern: str) -> bool:
         """Whether the name holds one of these words."""
@@ -156,7 +162,7 @@ def find_headings(table: Table) -> tuple[list[Heading], list[str]]:
 def _labels(line: str, table: Table) -> list[str]:
     line = re.sub(r"^(#+|//|%(?= ?\w{2})) ?", "", line)
     labels = split_cells(line, table.separator)
-    if table.separator != " " and (len(labels) > 1 or table.width == 1):
+    if len(line) > _LONGEST_SPACED_LINE or (table.separator != " " and (len(labels) > 1 or table.width == 1)):
         return labels
     # Between spaces, or with another separator than the rows: whichever way gives a label for each column.
     words: list[str] = []

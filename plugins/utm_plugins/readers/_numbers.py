@@ -29,7 +29,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal_mark: str, headed
     values = {column: np.empty(len(table.rows)) for column in columns}
     for start in range(0, len(table.rows), _ROWS_PER_CHUNK):
         rows = table.rows[start : start + _ROWS_PER_CHUNK]
-        is_plain = (headed is None or table.numeric_columns[-1] < headed) and max(columns) < table.width
+        is_plain = (headed is None or max(table.numeric_columns, default=0) < headed) and max(columns) < table.width
         found = _quickly(table, rows, columns, decimal_mark) if is_plain else None
         for column, part in zip(
             columns, found or _cell_by_cell(table, rows, columns, decimal_mark, headed), strict=True
@@ -106,7 +106,8 @@ def read_clock(tables: Sequence[Table], column: int) -> Column | None:
                 match = CLOCK.fullmatch("".join(split_cells(line, table.separator)[column : column + 1]))
                 if match is None:
                     return None
-                hour = int(match[2]) % 12 + 12 * (match[5].lower() == "pm") if match[5] else int(match[2])
+                hour = int(match[2] or 0)
+                hour = hour % 12 + 12 * (match[5].lower() == "pm") if match[5] else hour
                 seconds.append(3600 * hour + 60 * int(match[3]) + float(match[4].replace(",", ".")))
                 dates.append(sys.intern(match[1] or ""))
     time = np.array(seconds)

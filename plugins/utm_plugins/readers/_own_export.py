@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from utm_ophyd import Curve, RefusedError, Specimen
-from utm_ophyd._reading import MACHINE_COLUMNS, SIMULATED, curve_columns
+from utm_ophyd._reading import CURVE_FIELDS, MACHINE_COLUMNS, SIMULATED, curve_columns
 
 from ._cells import is_number, split_cells
 from ._headings import make_heading, with_choices
@@ -43,11 +43,12 @@ def own_curve(source: str, sheet: Sheet, settings: Settings) -> Curve | None:
     table = tables[0]
     if len(tables) > 1 or table.skipped:
         raise RefusedError(f"text interrupts its rows after line {min([*table.skipped, table.rows[-1] + 1])}. {_AGAIN}")
-    names = [name.lower().replace(" ", "_") for name in split_cells("".join(table.text[:1]), table.separator)]
+    rows = [[name.lower().replace(" ", "_") for name in split_cells(line, table.separator)] for line in table.text]
+    names = max(rows, key=lambda row: len(CURVE_FIELDS.keys() & row), default=[])
     measured = entries["measured"].split() if "measured" in entries else MACHINE_COLUMNS
     places = {name: place for place, name in enumerate(names) if name in measured}
-    if not places.keys() & {"force", "torque", "stress", "gauge_strain", "strain", "extension", "gauge_extension"}:
-        raise RefusedError(f"its row of column names is missing. {_AGAIN}")
+    if not (places.keys() >= set(measured) if "measured" in entries else places.keys() & {"force", "torque"}):
+        raise RefusedError(f"it lacks a column of force, or another that was measured. {_AGAIN}")
     headings = [make_heading(place, name, entries.get(f"unit:{name}", "")) for place, name in enumerate(names)]
     chosen = [heading for heading in with_choices(headings, table, settings) if heading.role]
     used = sorted({*places.values(), *(heading.index for heading in chosen)})

@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from utm_ophyd import RefusedError
 
 from . import _words
-from ._cells import SEPARATORS, find_decimal_mark, is_number, split_cells, split_number, to_number
+from ._cells import SEPARATORS, find_decimal_mark, is_number, split_number, to_number
 from ._channels import Channel
 from ._columns import has_load, is_wanted, may_be_creep, no_load_reason
 from ._entries import Which, read_entries
@@ -37,6 +38,7 @@ class Record:
     channels: list[Channel]
     decimal_mark: str
     name: str | None = None
+    first_row: int = 0  # its place in the table
     period: float | None = None  # s between rows, and mm/min, where the file has no columns for them
     speed: float | None = None
     reading: list[str] = field(default_factory=list)
@@ -47,13 +49,15 @@ class Record:
 
     def rows(self, kept: slice) -> "Record":
         channels = [replace(channel, values=channel.values[kept]) for channel in self.channels]
-        return replace(self, channels=channels, reading=[*self.reading], warnings=[*self.warnings])
+        lists: dict[str, Any] = {"reading": [*self.reading], "warnings": [*self.warnings]}
+        return replace(self, channels=channels, first_row=self.first_row + (kept.start or 0), **lists)
 
 
 def read_tables(tables: list[Table], settings: Settings) -> list[Record]:
     """A record for each table that is a curve or goes on with one. The text of the others joins the next header."""
     records: list[Record] = []
     passed: list[str] = []
+    unused: list[str] = []
     refusal: tuple[int, Table, list[Heading]] | None = None
     for table in tables:
         found, header = find_headings(table)
@@ -70,13 +74,15 @@ def read_tables(tables: list[Table], settings: Settings) -> list[Record]:
             records.append(read_table(table, headings, passed + header, headed, settings, before))
             passed = []
         else:
+            if len(table.rows) > _MOST_RESULT_ROWS or (before and not is_headed):
+                unused.append(f"The rows from line {table.rows[0] + 1} have no load with a unit, and were not used.")
             passed += table.text + table.sheet.pick(table.rows[:_MOST_RESULT_ROWS])
             if refusal is None or len(table.rows) > refusal[0]:
                 refusal = len(table.rows), table, headings or found
     if refusal and not records:
         raise NoCurve(no_load_reason(refusal[2], _guess_roles(refusal[1])))
-    if refusal and refusal[0] > _MOST_RESULT_ROWS:
-        records[0].warnings.append(f"The table from line {refusal[1].rows[0] + 1} has no load, and was not used.")
+    for record in records[:1]:
+        record.warnings += unused[:3]
     return records
 
 
@@ -172,11 +178,3 @@ def _guess_roles(table: Table) -> dict[str, int]:
     load = min(reversed(columns), key=lambda column: _share_rising(table, column))
     steady = [column for column in columns if column != load and _share_rising(table, column) > 0.9]
     return {"force": load} | dict(zip(("extension", "time"), reversed(steady[:2]), strict=False))
-
-
-def side_notes(record: Record) -> list[str]:
-    """What stands to the right of the first rows, where people note a specimen's size in a spreadsheet."""
-    table, edge = record.table, max(channel.heading.index for channel in record.channels) + 1
-    rows = [split_cells(line, table.separator)[edge:] for line in table.sheet.pick(table.rows[:30])]
-    keyed = [cells for cells in rows if (words := [cell for cell in cells if cell]) and not is_number(words[0])]
-    return ["\t".join(cells) for cells in keyed] if len(keyed) < len(rows) else []

@@ -13,8 +13,7 @@ from . import _words
 from ._cells import split_cells
 from ._channels import Channel
 from ._columns import has_load
-from ._entries import Which, read_entries
-from ._header_block import read_header_block
+from ._record_headers import header_alone
 from ._records import Record
 from ._settings import LOADS
 from ._tables import FEWEST_ROWS
@@ -45,7 +44,8 @@ def _goes_on(group: list[Record], record: Record) -> bool:
     first, last = group[0], group[-1]
     if [each.heading for each in record.channels] != [each.heading for each in first.channels]:
         return False
-    if record.header != first.header and _specimen(record) not in ({}, _specimen(first)):
+    details = header_alone(record).specimen.to_dict() if record.header != first.header else None
+    if details and details != header_alone(first).specimen.to_dict():
         return False
     has_clock = False
     for kinds in (("time",), ("length", "angle", "ratio")):
@@ -61,11 +61,6 @@ def _goes_on(group: list[Record], record: Record) -> bool:
                 has_jumped = abs(resumed - end) > max(0.2 * channel.span, 3 * np.fmax.reduce(steps, initial=0))
                 return not (has_jumped and abs(resumed - start) < 0.5 * abs(end - start))
     return has_clock or len(record) < FEWEST_ROWS or record.headings is first.headings
-
-
-def _specimen(record: Record) -> dict[str, object]:
-    entries = read_entries(record.header, record.table.separator, Which(None, 0, 1))
-    return read_header_block(entries, record.decimal_mark, None).specimen.to_dict()
 
 
 def _joined(group: list[Record]) -> Record:

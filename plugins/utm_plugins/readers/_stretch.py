@@ -57,7 +57,7 @@ def assign_stretch(live: list[Channel], header: HeaderBlock, settings: Settings,
     is_alone = not chosen.keys() & {"strain", "gauge_extension"}
     if extension and is_alone and extension.heading.says(r"strain|dehnung") and not extension.heading.role:
         found.warnings.append(
-            f"The {extension.heading} is a length, and was read as crosshead travel. "
+            f"{extension.heading.title} is a length, and was read as crosshead travel. "
             f"If an extensometer measured it, give {extension.heading.option('gauge_extension')}."
         )
 
@@ -77,12 +77,10 @@ def _crosshead(travels: list[Channel], ratios: list[Channel], found: Findings) -
     rivals = prefer(travels, _words.CROSSHEAD, _words.TRAVEL)
     best = max(rivals, key=lambda each: each.span) if not rivals[0].heading.says(_words.CROSSHEAD) else rivals[0]
     # Of an absolute position and the same travel from zero, the latter.
-    same = [each for each in travels if each is best or is_proportional(each, best)]
-    best = min(
-        (each for each in same if each is best or abs(range_ratio(each, best) - 1) < 0.01),
-        key=lambda each: np.nanmin(np.abs(each.values)) > 0.1 * each.span,
-    )
-    others = [each for each in travels if each not in same and not any(is_proportional(each, one) for one in ratios)]
+    same = [each for each in travels if each is best or _is_same(each, best)]
+    best = min(same, key=lambda each: np.fmin.reduce(np.abs(each.thinned)) > 0.1 * each.span)
+    explained = [*ratios, best] if best.heading.says(_words.CROSSHEAD) else ratios
+    others = [each for each in travels if each not in same and not any(is_proportional(each, one) for one in explained)]
     if others:
         other = others[0].heading
         found.warnings.append(
@@ -94,13 +92,18 @@ def _crosshead(travels: list[Channel], ratios: list[Channel], found: Findings) -
 
 
 def _first(role: str, rivals: list[Channel], found: Findings) -> Channel:
-    if others := [other.heading for other in rivals[1:] if not is_proportional(other, rivals[0])]:
+    if others := [other.heading for other in rivals[1:] if not _is_same(other, rivals[0])]:
         found.warnings.append(
             f"The {role.replace('_', ' ')} was read from {rivals[0].heading}. "
             f"If {others[0]} is meant, give {others[0].option(role)}."
         )
         return rivals[0]
     return min(rivals, key=lambda each: each.heading.kind != "ratio")
+
+
+def _is_same(one: Channel, other: Channel) -> bool:
+    has_units = one.heading.kind == other.heading.kind and one.heading.kind is not None
+    return is_proportional(one, other) and not (has_units and abs(range_ratio(one, other) - 1) > 0.01)
 
 
 def _is_nominal(strain: Channel, extension: Channel | None, gauges: list[Channel]) -> bool:
@@ -147,10 +150,10 @@ def _scaled(
     bases = [range_ratio(length, strain) for length in lengths]
     fits = [each for each in (1, 0.01) if bases and _USUAL_LENGTHS[0] <= min(bases) / each < _USUAL_LENGTHS[1]]
     if not fits and strain.span > 1:
-        found.warnings.append(f"The {heading} has no unit, and was not used. Give {as_percent} or {as_ratio}.")
+        found.warnings.append(f"{heading.title} has no unit, and was not used. Give {as_percent} or {as_ratio}.")
         return {}
     read, other_option = ("in %", as_ratio) if fits == [0.01] else ("as a ratio", as_percent)
-    found.warnings.append(f"The {heading} has no unit, and was read {read}. If it is not, give {other_option}.")
+    found.warnings.append(f"{heading.title} has no unit, and was read {read}. If it is not, give {other_option}.")
     return scaled(fits[0] if fits else 1, "assumed")
 
 

@@ -9,7 +9,9 @@ FORCE = (
     r"force|load(?!ing)|weight|kraft|\blast\b|fuerza|carga|forca|forza|carico|charge|\bsila|obciazenie|kracht|kuvvet"
     r"|сила|нагрузка|усилие|载荷|负荷|荷重|力值|试验力|試験力|(?<![应応應压])力|하중"
 )
-STRESS = r"stress|spannung|contrainte|sigma|esfuerzo|tension\b|tensao|sforzo|naprezenie|напряжение|应力|応力|應力|응력"
+STRESS = (
+    r"stress|spannung|contrainte|sigma|esfuerzo|\btension\b|tensao|sforzo|naprezenie|напряжение|应力|応力|應力|응력"
+)
 TORQUE = r"torque|moment|couple|coppia|\bpar\b|момент|扭矩|トルク|토크"
 ANGLE = r"angle|twist|rotation|winkel|angulo|angolo|\bkat\b|giro|угол|扭角|转角|角度|각도"
 STRAIN = r"strain|dehnung|deform|epsilon|\beps\b|odksztalcenie|деформация|应变|應變|变形|ひずみ|歪|변형"

@@ -2,7 +2,8 @@
 
 import re
 import zipfile
-from datetime import timedelta
+import zlib
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def read_workbook(path: Path, wanted: str | None) -> tuple[list[Sheet], list[She
             found = [_sheet(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names]
     except PasswordError:
         raise RefusedError("the workbook has a password. Save it without one.") from None
-    except (CalamineError, zipfile.BadZipFile, RuntimeError, EOFError):
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError):
         raise RefusedError(
             "it is a workbook that is cut off or damaged, or another kind of archive. Copy it again, or save it as CSV."
         ) from None
@@ -74,5 +75,7 @@ def _as_text(cell: Any) -> str:
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if type(cell) is date:  # midnight, in a column of times
+        return f"{cell} 00:00:00"
     text = " ".join(str(cell).split())
     return '"' + text.replace('"', '""') + '"' if '"' in text else text

@@ -134,6 +134,9 @@ EXPORTS = {
         + rows("{t},{f},,,").replace(",,,\n", ",,Width (mm),10\n", 1).replace(",,,\n", ",,Thickness (mm),4\n", 1),
         "time", FLAT,
     ),
+    "sizes-in-columns": ("Time (s),Force (N),Width (mm),Thickness (mm)\n" + rows("{t},{f},10,4"), "time", FLAT),
+    "full-width-digits": ("Time (s),Force (N)\n" + rows("{t},{f}").replace("12.5", "１２．５"), "time", {}),
+    "totals-below": ("Force (N),Time (s),No\n" + rows("{f},{t},{i}") + "9999,3,Maximum\n", "time", {}),
     "sizes-below": ("Time (s),Force (N)\n" + rows("{t},{f}") + "\nDiameter,5,mm\n", "time", {"diameter": 5}),
     "thousands": (
         "Time (s);Force (N)\n"

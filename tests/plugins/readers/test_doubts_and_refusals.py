@@ -44,6 +44,8 @@ def suggested(message):
         (PLAIN + "4.0,1.0", "cut off in line 10"),
         (PLAIN + "4.0,1.0,8", "cut off in line 10"),
         (PLAIN + "4.0,1.0,8x\n", "line 10 has '8x'"),
+        (PLAIN.replace("0.0,", "0.o,", 1), "line 2 has '0.o'"),
+        (PLAIN.replace("5\n", "5-\n"), "line 3 has '10.25-'"),
         (PLAIN.replace(".", ","), "more cells"),
         (PLAIN + "4.0,1.0,1,082.5\n", "line 10 has more cells"),
         (PLAIN.replace("Force (N)", "Force (V)"), "no unit of load"),
