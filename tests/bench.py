@@ -22,9 +22,9 @@ CYCLES_PER_US = CLOCK_HZ // 1_000_000
 OPTIBOOT = Path("/usr/share/arduino/hardware/arduino/avr/bootloaders/optiboot/optiboot_atmega328.hex")
 
 
-def profile_with(**changes):
-    """The reference machine with some keys changed: `profile_with(load_cell={"sample_rate": 10})`."""
-    table = load_profile("plastics-10kn").model_dump()
+def profile_with(machine="plastics-10kn", **changes):
+    """A machine with some keys changed: `profile_with(load_cell={"sample_rate": 10})`."""
+    table = load_profile(machine).model_dump()
     for key, value in changes.items():
         table[key] = {**table[key], **value} if isinstance(value, dict) else value
     return validate_profile(table, "test")
@@ -157,7 +157,7 @@ class Bench:
         """Start a long ramp, and return when it is up to speed."""
         self.start(rate=rate, **(ends or {"seconds": 600}))
         self.run(0.15)
-        assert self.rig.is_driven
+        assert self.run(1, until=lambda: self.rig.is_driven) if self.rig.mover else self.rig.is_driven
         return self
 
     def await_fault(self, within=5, tick=0.0125):
@@ -165,7 +165,7 @@ class Bench:
         return m.Fault(self.status.fault)
 
     def stepping_lasts(self, seconds, tick=0.0001):
-        """For how long steps still come, of the next so many seconds."""
+        """For how long the drive still moves, of the next so many seconds."""
         began = self.rig.time
         self.run(seconds, tick=tick)
         return max(0.0, self.rig.last_step_at - began)

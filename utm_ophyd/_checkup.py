@@ -25,7 +25,7 @@ _SWITCH_KEYS = dict(
     zip(
         m.Switch,
         ("upper_limit", "lower_limit", "emergency_stop", "jog_up", "jog_down", "jog_fast"),
-        strict=True,
+        strict=False,  # the interlock is no switch to press
     )
 )
 

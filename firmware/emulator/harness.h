@@ -37,10 +37,12 @@ struct harness {
     int32_t encoder, encoder_target;
     uint64_t encoder_gap;
 
-    uint32_t conversion;
-    uint8_t pulses_left;
-    bool is_data_stuck;
-    uint64_t clocked_at;
+    struct converter {
+        uint32_t conversion;
+        uint8_t pulses_left;
+        bool is_data_stuck;
+        uint64_t clocked_at;
+    } cell, gauge;
 
     avr_uart_t *uart;
     uint8_t to_chip[LINE_BUFFER], from_chip[LINE_BUFFER];

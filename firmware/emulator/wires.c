@@ -1,10 +1,15 @@
-/* What hangs on the pins: the stepper driver, the HX711, the encoder and the switches. */
+/* What hangs on the pins: the drive, the HX711s, the encoder and the switches. */
 #include <stdlib.h>
 
 #include "harness.h"
 
 #define POWER_DOWN_CYCLES (60 * CYCLES_PER_US)
 #define PULSES_PER_READ 25
+#define DDRB_ADDRESS 0x24
+#define TCCR1A_ADDRESS 0x80
+#define TCCR1B_ADDRESS 0x81
+#define ICR1_ADDRESS 0x86
+#define OCR1A_ADDRESS 0x88
 
 static const uint8_t INPUT_REGISTERS[] = {0x23, 0x26, 0x29}; /* PINB, PINC, PIND */
 
@@ -67,31 +72,37 @@ static void on_step(struct harness *harness, bool is_on, uint64_t now)
     keep_least(&meters->shortest_direction_setup, now - harness->turned_at);
     meters->last_step_at = harness->stepped_at = now;
     if (harness->is_on[PIN_ENABLE])
-        harness->net_steps += harness->is_on[PIN_DIRECTION] ? 1 : -1;
+        harness->net_steps += harness->is_on[PIN_REVERSE] ? 1 : -1;
 }
 
-static void put_data(struct harness *harness, bool is_high)
+static void put_data(struct harness *harness, struct converter *converter, bool is_high)
 {
-    change(harness, PIN_CELL_DATA, is_high && !harness->is_data_stuck);
+    change(harness, converter == &harness->cell ? PIN_CELL_DATA : PIN_GAUGE_DATA, is_high && !converter->is_data_stuck);
 }
 
-static void on_clock(struct harness *harness, bool is_on, uint64_t now)
+static void on_clock(struct harness *harness, struct converter *converter, bool is_on, uint64_t now)
 {
     if (is_on) {
-        harness->clocked_at = now;
-        if (harness->pulses_left)
-            harness->pulses_left--;
-        put_data(harness, !harness->pulses_left || harness->conversion >> (harness->pulses_left - 1) & 1);
+        converter->clocked_at = now;
+        if (converter->pulses_left)
+            converter->pulses_left--;
+        uint8_t left = converter->pulses_left;
+        put_data(harness, converter, !left || converter->conversion >> (left - 1) & 1);
         return;
     }
-    keep_most(&harness->meters.longest_clock_pulse, now - harness->clocked_at);
-    if (now - harness->clocked_at > POWER_DOWN_CYCLES) {
-        harness->pulses_left = 0;
-        put_data(harness, true);
+    keep_most(&harness->meters.longest_clock_pulse, now - converter->clocked_at);
+    if (now - converter->clocked_at > POWER_DOWN_CYCLES) {
+        converter->pulses_left = 0;
+        put_data(harness, converter, true);
     }
 }
 
-static const enum pin_role OUTPUTS[] = {PIN_STEP, PIN_DIRECTION, PIN_ENABLE, PIN_CELL_CLOCK};
+/* harness_outputs gives the first SLOW_OUTPUTS of these. */
+static const enum pin_role OUTPUTS[] = {
+    PIN_FORWARD, PIN_REVERSE, PIN_ENABLE, PIN_INTERLOCK_OUTPUT, PIN_RELAY_1, PIN_RELAY_2,
+    PIN_CELL_CLOCK, PIN_GAUGE_CLOCK,
+};
+#define SLOW_OUTPUTS 6
 #define OUTPUT_COUNT (sizeof OUTPUTS / sizeof *OUTPUTS)
 
 static void on_output(avr_irq_t *irq, uint32_t level, void *context)
@@ -104,17 +115,17 @@ static void on_output(avr_irq_t *irq, uint32_t level, void *context)
     if (is_on == harness->is_on[role])
         return;
     harness->is_on[role] = is_on;
-    if (role == PIN_STEP)
+    if (role == PIN_FORWARD)
         on_step(harness, is_on, harness->avr->cycle);
-    else if (role == PIN_CELL_CLOCK)
-        on_clock(harness, is_on, harness->avr->cycle);
-    else if (role == PIN_DIRECTION)
+    else if (role == PIN_CELL_CLOCK || role == PIN_GAUGE_CLOCK)
+        on_clock(harness, role == PIN_CELL_CLOCK ? &harness->cell : &harness->gauge, is_on, harness->avr->cycle);
+    else if (role == PIN_REVERSE)
         harness->turned_at = harness->avr->cycle;
 }
 
 void wires_attach(struct harness *harness)
 {
-    harness->is_on[PIN_CELL_DATA] = true;
+    harness->is_on[PIN_CELL_DATA] = harness->is_on[PIN_GAUGE_DATA] = true;
     for (size_t i = 0; i < OUTPUT_COUNT; i++) {
         if (harness->pins[OUTPUTS[i]] != NO_PIN) {
             harness->output_irqs[OUTPUTS[i]] = irq_of(harness, OUTPUTS[i]);
@@ -125,9 +136,9 @@ void wires_attach(struct harness *harness)
 
 void wires_after_reset(struct harness *harness)
 {
-    /* With nothing on its enable input, a driver is live. */
+    /* With nothing on its enable input, a driver is live; and the other board pulls the interlock up. */
     for (size_t i = 0; i < OUTPUT_COUNT; i++)
-        harness->is_on[OUTPUTS[i]] = OUTPUTS[i] == PIN_ENABLE;
+        harness->is_on[OUTPUTS[i]] = OUTPUTS[i] == PIN_ENABLE || OUTPUTS[i] == PIN_INTERLOCK_OUTPUT;
     for (enum pin_role role = 0; role < PIN_COUNT; role++)
         put(harness, role, harness->is_on[role]);
 }
@@ -147,7 +158,7 @@ static avr_cycle_count_t turn_encoder(avr_t *avr, avr_cycle_count_t when, void *
 
 void wires_set_inputs(struct harness *harness, uint8_t switches, int32_t encoder)
 {
-    for (enum pin_role role = PIN_FIRST_SWITCH; role < PIN_COUNT; role++, switches >>= 1)
+    for (enum pin_role role = PIN_FIRST_SWITCH; role < PIN_FIRST_SWITCH + SWITCH_COUNT; role++, switches >>= 1)
         change(harness, role, switches & 1);
     harness->encoder_target = encoder;
     if (encoder == harness->encoder)
@@ -159,18 +170,38 @@ void wires_set_inputs(struct harness *harness, uint8_t switches, int32_t encoder
 }
 
 /* A conversion is complete. One that comes in the middle of a read is lost. */
-void harness_convert(struct harness *harness, int32_t raw)
+void harness_convert(struct harness *harness, bool is_gauge, int32_t raw)
 {
-    if (harness->pulses_left && harness->pulses_left < PULSES_PER_READ)
+    struct converter *converter = is_gauge ? &harness->gauge : &harness->cell;
+    if (converter->pulses_left && converter->pulses_left < PULSES_PER_READ)
         return;
-    harness->conversion = raw;
-    harness->pulses_left = PULSES_PER_READ;
-    put_data(harness, false);
+    converter->conversion = raw;
+    converter->pulses_left = PULSES_PER_READ;
+    put_data(harness, converter, false);
 }
 
 void harness_short_data_line(struct harness *harness, bool is_stuck)
 {
-    harness->is_data_stuck = is_stuck;
-    harness->pulses_left = 0;
-    put_data(harness, true);
+    harness->cell.is_data_stuck = is_stuck;
+    harness->cell.pulses_left = 0;
+    put_data(harness, &harness->cell, true);
+}
+
+/* What a filter on D9 would give, in 65535ths: timer 1 in fast PWM up to ICR1, as the data sheet has it. */
+static uint32_t analogue_level(const uint8_t *data)
+{
+    bool is_connected = data[DDRB_ADDRESS] & 0x02 && (data[TCCR1A_ADDRESS] & 0xC3) == 0x82;
+    bool is_running = (data[TCCR1B_ADDRESS] & 0x18) == 0x18 && data[TCCR1B_ADDRESS] & 0x07;
+    uint32_t top = data[ICR1_ADDRESS] | data[ICR1_ADDRESS + 1] << 8;
+    uint32_t on = data[OCR1A_ADDRESS] | data[OCR1A_ADDRESS + 1] << 8;
+    return is_connected && is_running ? ((on < top ? on : top) + 1) * 0xFFFF / (top + 1) : 0;
+}
+
+/* A bit for each slow output, under the analogue level in the high half. */
+uint32_t harness_outputs(struct harness *harness)
+{
+    uint32_t outputs = analogue_level(harness->avr->data) << 16;
+    for (size_t i = 0; i < SLOW_OUTPUTS; i++)
+        outputs |= harness->is_on[OUTPUTS[i]] << i;
+    return outputs;
 }

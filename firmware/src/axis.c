@@ -9,6 +9,7 @@
 #include "kill.h"
 #include "load.h"
 #include "numbers.h"
+#include "relays.h"
 #include "switches.h"
 
 #define QUEUE_SIZE 6
@@ -54,7 +55,7 @@ enum state axis_state(void)
 uint8_t axis_flags(void)
 {
     return (is_position_lost ? FLAG_POSITION_LOST : 0) | (drive_is_moving() ? FLAG_MOVING : 0)
-           | (is_following && follower_is_speed_limited() ? FLAG_SPEED_LIMITED : 0);
+           | (is_following && (follower_is_speed_limited() || drive_is_behind()) ? FLAG_SPEED_LIMITED : 0);
 }
 
 uint16_t axis_segment_id(void) { return segment_id; }
@@ -81,7 +82,8 @@ static void latch_kill(void)
     enum fault fault = kill_take_reason();
     if (!fault)
         return;
-    if (fault == FAULT_WATCHDOG || fault == FAULT_STALL || (fault == FAULT_ESTOP && speed))
+    bool may_have_lost_steps = config.drive == DRIVE_STEPPER && fault == FAULT_ESTOP && speed;
+    if (fault == FAULT_WATCHDOG || fault == FAULT_STALL || may_have_lost_steps)
         is_position_lost = true;
     speed = 0;
     is_jogging = is_jog_armed = false;
@@ -103,6 +105,8 @@ enum reply axis_clear(void)
 {
     latch_kill();
     latched_fault = standing_fault();
+    if (!latched_fault)
+        drive_clear();
     return latched_fault ? REPLY_FAULTED : REPLY_OK;
 }
 
@@ -184,7 +188,7 @@ void axis_on_load(int32_t raw, int32_t position)
         load_at_rest = on_cell;
         if (on_cell >= limit && !was_overloaded)
             axis_trip(FAULT_OVERLOAD);
-    } else if (load_on_cell_soon() >= limit) {
+    } else if (load_on_cell_soon(cell_period()) >= limit) {
         /* Backing off is allowed, but only while it helps: the cell may be wired backwards. */
         if ((speed > 0) == (load.on_cell > 0) || on_cell > load_at_rest + limit / 100)
             axis_trip(FAULT_OVERLOAD);
@@ -197,7 +201,8 @@ void axis_on_load(int32_t raw, int32_t position)
 static void watch_encoder(void)
 {
     int32_t measured;
-    if (encoder_position(&measured) && magnitude(drive_position() - measured) > config.following_error) {
+    if (config.drive == DRIVE_STEPPER && encoder_position(&measured)
+        && magnitude(drive_position() - measured) > config.following_error) {
         axis_trip(FAULT_STALL);
         is_position_lost = true;
         set_position(measured);
@@ -235,7 +240,7 @@ static enum fault barrier(int8_t direction)
 /* Move on through the queue, and return the speed that is wanted. */
 static float plan(int32_t position)
 {
-    if (!load.is_ready || enabled_in_ms || (is_paused && axis_has_work()))
+    if ((!load.is_ready && has_cell(&config)) || enabled_in_ms || (is_paused && axis_has_work()))
         return 0;
     if (is_following)
         finish(follower_check_position_and_time(position));
@@ -285,13 +290,20 @@ void axis_run(uint8_t ticks)
     if (cell_fault())
         axis_trip(cell_fault());
     watch_encoder();
+    enum fault drive_fault = drive_watch(ticks);
+    if (drive_fault)
+        axis_trip(drive_fault);
+    /* Only segments are stopped, so that with no computer to clear the other board this one can still be jogged. */
+    if (switches_pressed() & SWITCH_INTERLOCK && axis_has_work())
+        axis_trip(FAULT_OTHER_AXIS);
     enabled_in_ms = count_down(enabled_in_ms, ticks);
     if (is_following && !is_paused)
         follower_pass_time(ticks);
 
     int32_t position = drive_committed_position();
-    bool has_arrived = speed && position == ordered_stop;
+    bool has_arrived = speed && along(position - ordered_stop, speed > 0 ? 1 : -1) >= 0;
     float wanted = plan(position), before = speed;
+    relays_set(is_following && !is_paused ? follower_relays() : 0, latched_fault && latched_fault != FAULT_OTHER_AXIS);
     if (!wanted && !speed)
         return;
     if (has_arrived)

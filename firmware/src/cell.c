@@ -1,5 +1,6 @@
 #include "cell.h"
 
+#include "config.h"
 #include "numbers.h"
 
 #define SLOWEST_PERIOD_US 125000L
@@ -81,6 +82,6 @@ bool cell_is_overdue(uint8_t ticks)
     return true;
 }
 
-enum fault cell_fault(void) { return cell.fault; }
+enum fault cell_fault(void) { return has_cell(&config) ? cell.fault : FAULT_NONE; }
 
 float cell_period(void) { return cell.period_us * 1e-6f; }

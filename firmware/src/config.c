@@ -6,9 +6,11 @@
 #include "cell.h"
 #include "drive.h"
 #include "encoder.h"
+#include "gauge.h"
 #include "hx711.h"
 #include "load.h"
 #include "pins.h"
+#include "relays.h"
 #include "switches.h"
 
 struct configure config;
@@ -21,7 +23,9 @@ void config_adopt(const struct configure *wanted)
     pins_release();
     config = *wanted;
     drive_start();
+    relays_start();
     hx711_start();
+    gauge_start();
     switches_start();
     encoder_start();
     cell_start();

@@ -5,9 +5,7 @@
 
 #include "messages.h"
 
-#define DRIVE_KINDS (1 << DRIVE_STEPPER)
-
-/* Take the configuration's pins. The drive is at rest, and the tick does not run. */
+/* Take the configuration's pins. The drive is at rest, and the tick does not run. The position carries over. */
 void drive_start(void);
 
 /* Keep this speed, in counts/s, until told another; but never pass `stop_at`. */
@@ -19,10 +17,17 @@ void drive_release(void);
 
 void drive_tick(void); /* from the tick interrupt */
 
+/* From the main loop. Returns a stall or a runaway, which the caller must trip. */
+enum fault drive_watch(uint8_t ticks);
+
+/* After a runaway, give the drive its power back. */
+void drive_clear(void);
+
 bool drive_is_moving(void);
+bool drive_is_behind(void); /* it cannot keep the speed that it was given */
 int32_t drive_position(void);
 
-/* Where the drive will be when it has done what it has begun: about a tick ahead of its position. */
+/* Where the drive will be when it has done what it has begun. */
 int32_t drive_committed_position(void);
 
 void drive_set_position(int32_t position); /* at rest */

@@ -13,6 +13,8 @@
 #define NOISE_SHARE 0.05f /* of the speed limit, which the cell's noise may stir up */
 #define LIGHT_LOAD 50 /* times the noise */
 #define WAVE_LOOKAHEAD_MS 20
+#define WAVE_LOOKAHEAD_LAGS 4
+#define DEAD_BAND 0.75f /* of the least move: any less, and a valve would hunt */
 #define SECONDS_PER_TICK (1.0f / TICKS_PER_SECOND)
 #define HALF_TURN 3.14159265f
 
@@ -32,6 +34,8 @@ static struct {
 static void foresee_end(int32_t position, float speed, float period);
 
 static bool is_ramp(void) { return segment.shape == SHAPE_RAMP; }
+
+static float drive_lag(void) { return config.lag_ms * SECONDS_PER_TICK; }
 
 static void set_fixed_stop(void)
 {
@@ -101,13 +105,22 @@ static float reference_rate(void)
     return (target - start) * (0.5f * TICKS_PER_SECOND) * pace * sinf(pace * elapsed_ms);
 }
 
+/* What is left of an error when the part that the drive is too coarse to mend is taken off. */
+static float beyond(float error, float band) { return error - clamp(error, band); }
+
+static float wave_speed(int32_t position)
+{
+    uint32_t ahead_ms = WAVE_LOOKAHEAD_MS + (uint32_t)WAVE_LOOKAHEAD_LAGS * config.lag_ms;
+    return shortfall(elapsed_ms + ahead_ms, position) * TICKS_PER_SECOND / ahead_ms;
+}
+
 float follower_speed(int32_t position)
 {
     float wanted;
     if (segment.control != CONTROL_POSITION)
         wanted = reference_rate() / gain + feedback;
     else if (segment.shape == SHAPE_WAVE)
-        wanted = shortfall(elapsed_ms + WAVE_LOOKAHEAD_MS, position) * (TICKS_PER_SECOND / WAVE_LOOKAHEAD_MS);
+        wanted = wave_speed(position);
     else
         wanted = reference_rate();
     is_speed_limited = false;
@@ -118,6 +131,8 @@ float follower_speed(int32_t position)
 }
 
 bool follower_is_speed_limited(void) { return is_speed_limited; }
+
+uint8_t follower_relays(void) { return segment.relays; }
 
 bool follower_stops_at(int8_t way, int32_t *position)
 {
@@ -132,7 +147,7 @@ enum end follower_check_position_and_time(int32_t position)
     if (!(segment.until & UNTIL_TIME) || elapsed_ms < segment.duration_ms)
         return END_NONE;
     bool is_position_wave = segment.shape == SHAPE_WAVE && segment.control == CONTROL_POSITION;
-    return is_position_wave && position != target ? END_NONE : END_TIME;
+    return is_position_wave && magnitude(position - target) > config.least_move ? END_NONE : END_TIME;
 }
 
 /* Stop where `to_go` will be used up, if that is within `reach` and comes before any other stop. */
@@ -159,8 +174,8 @@ static void foresee_end(int32_t position, float speed, float period)
     float own_speed = fabsf(segment.rate) / (segment.control == CONTROL_POSITION ? 1 : gain);
     speed = fmaxf(fabsf(speed), fminf(own_speed, speed_limit));
     /* As far as the drive can be by the next reading, with room to brake. */
-    float reach = magnitude(position - load.lagged_position) + speed * 1.5f * period
-                  + speed * speed / (2 * config.acceleration) + 1;
+    float reach = magnitude(position - load.lagged_position) + speed * (1.5f * period + drive_lag())
+                  + speed * speed / (2 * config.acceleration) + config.least_move + 1;
     float more_load = fmaxf(load_tangent(direction), 0) * reach;
     set_fixed_stop();
     if (segment.until & UNTIL_LOAD) {
@@ -231,13 +246,22 @@ static enum end close_the_loop(float period)
 {
     uint16_t lag_ms = LAG * TICKS_PER_SECOND * period + 0.5f;
     uint32_t measured_ms = elapsed_ms - started_ms > lag_ms ? elapsed_ms - lag_ms : started_ms;
-    float bandwidth = BANDWIDTH / period, error, lasting;
+    float bandwidth = BANDWIDTH / (period + drive_lag() / LAG), error, lasting;
     gain = present_gain();
     if (segment.control == CONTROL_LOAD) {
         lasting = load_errors(measured_ms, &error);
         bandwidth = fminf(bandwidth, NOISE_SHARE * speed_limit * gain / config.load_noise);
     } else {
         error = lasting = shortfall(measured_ms, load.lagged_position) + deflection_at(load.value);
+    }
+    if (config.least_move) {
+        float band = DEAD_BAND * config.least_move;
+        if (segment.control == CONTROL_LOAD)
+            band = fmaxf(band * load.stiffest, 3 * config.load_noise);
+        error = beyond(error, band);
+        lasting = clamp(lasting, fabsf(error));
+        if (!error && segment.shape == SHAPE_HOLD)
+            integral = 0;
     }
     float speed_per_error = bandwidth / gain;
     if (!is_speed_limited || integral * error < 0)

@@ -13,6 +13,7 @@ void follower_resume(int32_t position, int32_t present_load);
 void follower_pass_time(uint8_t ticks);
 float follower_speed(int32_t position);
 bool follower_is_speed_limited(void);
+uint8_t follower_relays(void);
 
 /* Whether the drive must brake for a position on its way in that direction. */
 bool follower_stops_at(int8_t direction, int32_t *position);

@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define MAX_PAYLOAD 80
+#define MAX_PAYLOAD 96
 #define CRC_SIZE 4
 #define LONGEST_FRAME(payload_size) (2 * ((payload_size) + CRC_SIZE) + 2)
 

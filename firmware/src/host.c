@@ -7,13 +7,15 @@
 #include "config.h"
 #include "drive.h"
 #include "framing.h"
+#include "gauge.h"
 #include "numbers.h"
 #include "serial.h"
 #include "switches.h"
 
 #define REPORT_BIT 0x80
 
-static struct identity identity = {CODE_IDENTITY, PROTOCOL_VERSION, 0, 1, 0, PLATFORM_HARDWARE, DRIVE_KINDS};
+static struct identity identity = {
+    CODE_IDENTITY, PROTOCOL_VERSION, 0, 1, 0, PLATFORM_HARDWARE, (1 << DRIVE_KIND_COUNT) - 1, ROLE_ALONE};
 static struct deframer deframer;
 static struct status reported;
 static uint8_t last_number;
@@ -84,6 +86,7 @@ static bool is_news(const struct status *status)
 
 void host_report(void)
 {
+    identity.role = config.role;
     if (owes_identity && !send_if_room(&identity, sizeof identity))
         return;
     owes_identity = false;
@@ -103,9 +106,11 @@ void host_report(void)
 
 void host_send_sample(uint32_t time_us, int32_t position, int32_t encoder, int32_t raw, bool is_valid)
 {
+    int32_t gauge;
+    uint8_t gauge_flag = gauge_take(&gauge) ? FLAG_GAUGE_VALID : 0;
     struct sample sample = {
         CODE_SAMPLE, next_sequence++, time_us, position, encoder, raw, axis_segment_id(),
-        flags() | (is_valid ? FLAG_LOAD_VALID : 0),
+        flags() | (is_valid ? FLAG_LOAD_VALID : 0) | gauge_flag, gauge,
     };
     if (serial_room() >= LONGEST_FRAME(sizeof sample)) /* else the host counts the gap */
         send_frame(&sample, sizeof sample);

@@ -3,6 +3,7 @@
 #include <util/atomic.h>
 
 #include "drive.h"
+#include "relays.h"
 
 static enum fault first_reason;
 
@@ -10,6 +11,7 @@ void kill_drive(enum fault reason)
 {
     ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
         drive_halt();
+        relays_open();
         if (!first_reason)
             first_reason = reason;
     }

@@ -134,10 +134,11 @@ void load_add(int32_t raw, int32_t position)
     learn_stiffness();
 }
 
-int32_t load_on_cell_soon(void)
+float load_on_cell_soon(float period)
 {
     int32_t growth = along(values[0] - values[1], load.on_cell < 0 ? -1 : 1);
-    return magnitude(load.on_cell) + (growth > 0 ? (LAG + 1) * growth : 0);
+    float readings_ahead = LAG + 1 + (config.coast_ms ? config.coast_ms * 0.001f / period : 0);
+    return magnitude(load.on_cell) + (growth > 0 ? readings_ahead * growth : 0);
 }
 
 float load_tangent(int8_t direction)

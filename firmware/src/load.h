@@ -28,8 +28,8 @@ void load_forget_slope(void);
 
 void load_shift_positions(int32_t by);
 
-/* The most that the cell will carry, either way, up to the next reading if the trend holds. */
-int32_t load_on_cell_soon(void);
+/* The most that the cell will carry, either way, before a stop at the next reading takes hold. */
+float load_on_cell_soon(float period);
 
 /* The slope just now if the drive has been going that way, else the last one learnt. */
 float load_tangent(int8_t direction);

@@ -26,7 +26,8 @@ ISR(TIMER0_COMPA_vect)
     }
 }
 
-static void restore_configuration(void)
+/* Not inlined, or its copy would stay on the stack for good. */
+__attribute__((noinline)) static void restore_configuration(void)
 {
     struct configure stored;
     if (storage_load(&stored) && validate_configuration(&stored) == REPLY_OK)

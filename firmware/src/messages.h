@@ -8,6 +8,8 @@
 #define PROTOCOL_VERSION 1
 #define NO_PIN 0xFF
 #define ACTIVE_LOW 0x80
+#define SWITCH_COUNT 7
+#define SPEED_PIN 9
 #define ADC_FULL_SCALE 0x7FFFFFL
 #define FARTHEST (1L << 30) /* so that no difference of two positions or loads overflows */
 
@@ -17,10 +19,14 @@ enum code {
     CODE_IDENTITY = 0x81, CODE_STATUS, CODE_SAMPLE,
 };
 enum pin_role {
-    PIN_STEP, PIN_DIRECTION, PIN_ENABLE, PIN_CELL_DATA, PIN_CELL_CLOCK, PIN_ENCODER_A, PIN_ENCODER_B,
-    PIN_FIRST_SWITCH, PIN_COUNT = PIN_FIRST_SWITCH + 6,
+    PIN_FORWARD, /* a stepper's step, and an inverter's run */
+    PIN_REVERSE, /* a stepper's direction */
+    PIN_ENABLE, PIN_CELL_DATA, PIN_CELL_CLOCK, PIN_ENCODER_A, PIN_ENCODER_B,
+    PIN_FIRST_SWITCH, PIN_INTERLOCK_OUTPUT = PIN_FIRST_SWITCH + SWITCH_COUNT,
+    PIN_SPEED, PIN_RELAY_1, PIN_RELAY_2, PIN_GAUGE_DATA, PIN_GAUGE_CLOCK, PIN_COUNT,
 };
-enum drive_kind { DRIVE_STEPPER };
+enum drive_kind { DRIVE_STEPPER, DRIVE_FREQUENCY, DRIVE_VALVES, DRIVE_MANUAL, DRIVE_KIND_COUNT };
+enum role { ROLE_ALONE, ROLE_LINEAR, ROLE_ROTARY };
 enum platform { PLATFORM_HARDWARE, PLATFORM_VIRTUAL, PLATFORM_EMULATED };
 enum control { CONTROL_POSITION, CONTROL_LOAD, CONTROL_EXTENSION };
 enum shape { SHAPE_RAMP, SHAPE_HOLD, SHAPE_WAVE };
@@ -33,6 +39,7 @@ enum state { STATE_UNCONFIGURED, STATE_IDLE, STATE_RUNNING, STATE_PAUSED, STATE_
 enum fault {
     FAULT_NONE, FAULT_OVERLOAD, FAULT_UPPER_LIMIT, FAULT_LOWER_LIMIT, FAULT_TRAVEL, FAULT_ESTOP,
     FAULT_CELL_SILENT, FAULT_CELL_STUCK, FAULT_CELL_SATURATED, FAULT_STALL, FAULT_HOST_SILENT, FAULT_WATCHDOG,
+    FAULT_RUNAWAY, FAULT_OTHER_AXIS,
 };
 enum reply {
     REPLY_OK, REPLY_INVALID, REPLY_UNSUPPORTED, REPLY_UNCONFIGURED, REPLY_FAULTED, REPLY_BUSY,
@@ -40,10 +47,11 @@ enum reply {
 };
 enum switch_bit {
     SWITCH_UPPER_LIMIT = 1, SWITCH_LOWER_LIMIT = 2, SWITCH_ESTOP = 4,
-    SWITCH_JOG_UP = 8, SWITCH_JOG_DOWN = 16, SWITCH_JOG_FAST = 32,
+    SWITCH_JOG_UP = 8, SWITCH_JOG_DOWN = 16, SWITCH_JOG_FAST = 32, SWITCH_INTERLOCK = 64,
 };
 enum flag {
     FLAG_GREETED = 1, FLAG_POSITION_LOST = 2, FLAG_LOAD_VALID = 4, FLAG_MOVING = 8, FLAG_SPEED_LIMITED = 16,
+    FLAG_GAUGE_VALID = 32,
 };
 
 struct PACKED configure {
@@ -54,6 +62,10 @@ struct PACKED configure {
     int32_t following_error, load_zero, load_limit;
     float load_noise, frame_stiffness;
     uint16_t heartbeat_ms, enable_delay_ms;
+    uint8_t role;
+    float full_speed;
+    int32_t least_move;
+    uint16_t lag_ms, coast_ms, rest_ms;
 };
 
 struct PACKED segment {
@@ -63,6 +75,7 @@ struct PACKED segment {
     int32_t position, load, extension;
     uint32_t duration_ms;
     int32_t break_floor;
+    uint8_t relays;
 };
 
 struct PACKED frame_point {
@@ -82,7 +95,7 @@ struct PACKED command {
 };
 
 struct PACKED identity {
-    uint8_t code, protocol, major, minor, patch, platform, drive_kinds;
+    uint8_t code, protocol, major, minor, patch, platform, drive_kinds, role;
 };
 
 struct PACKED status {
@@ -98,4 +111,5 @@ struct PACKED sample {
     int32_t position, encoder, raw;
     uint16_t segment;
     uint8_t flags;
+    int32_t gauge;
 };

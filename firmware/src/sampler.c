@@ -6,13 +6,15 @@
 #include "config.h"
 #include "drive.h"
 #include "encoder.h"
+#include "gauge.h"
 #include "host.h"
 #include "hx711.h"
 
-bool sampler_is_due(void) { return is_configured && hx711_is_ready() && cell_may_be_read(); }
+bool sampler_is_due(void) { return is_configured && hx711_is_ready(CONVERTER_CELL) && cell_may_be_read(); }
 
 void sampler_run(uint8_t ticks)
 {
+    gauge_poll(ticks);
     bool is_due = sampler_is_due();
     if (!is_due && !cell_is_overdue(ticks))
         return;
@@ -20,7 +22,7 @@ void sampler_run(uint8_t ticks)
     int32_t position = drive_position(), encoder = encoder_count(), raw = 0;
     enum verdict verdict = READING_BAD;
     if (is_due) {
-        if (hx711_read(&raw))
+        if (hx711_read(CONVERTER_CELL, &raw))
             verdict = cell_judge(raw, time_us);
         else
             cell_note_stuck_line();

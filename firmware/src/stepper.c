@@ -1,14 +1,15 @@
 /*
- * The step and direction drive. Each tick works out which steps fall into the coming millisecond, and when;
+ * Each tick works out which steps fall into the coming millisecond, and when;
  * timer 1 plays that burst. So the count is exact at any speed, and without ticks there are no steps.
  */
+#include "stepper.h"
+
 #include <avr/interrupt.h>
 #include <util/atomic.h>
 #include <util/delay.h>
 
 #include "clock.h"
 #include "config.h"
-#include "drive.h"
 #include "numbers.h"
 #include "pins.h"
 
@@ -46,10 +47,10 @@ static uint32_t phase; /* how much of the next step has been earned */
 static uint16_t burst_at;
 static bool is_halted, is_in_time_with_tick;
 
-void drive_start(void)
+void stepper_start(void)
 {
-    step_pin = pin_output(config.pins[PIN_STEP], false);
-    direction_pin = pin_output(config.pins[PIN_DIRECTION], true);
+    step_pin = pin_output(config.pins[PIN_FORWARD], false);
+    direction_pin = pin_output(config.pins[PIN_REVERSE], true);
     pin_output(config.pins[PIN_ENABLE], true); /* and stays so in a fault: a dead motor could drop its load */
     direction = 1;
     phase = ONE_STEP / 2;
@@ -59,7 +60,7 @@ void drive_start(void)
     TIMSK1 = _BV(OCIE1A);
 }
 
-void drive_run(float speed, int32_t stop_at)
+void stepper_run(float speed, int32_t stop_at)
 {
     float pace = fabsf(speed);
     float interval = 256.0f * TIMER_HZ / fmaxf(pace, 1);
@@ -72,7 +73,7 @@ void drive_run(float speed, int32_t stop_at)
     }
 }
 
-void drive_halt(void)
+void stepper_halt(void)
 {
     uint8_t dropped;
     ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
@@ -84,9 +85,9 @@ void drive_halt(void)
     }
 }
 
-void drive_release(void) { is_halted = false; }
+void stepper_release(void) { is_halted = false; }
 
-bool drive_is_moving(void)
+bool stepper_is_moving(void)
 {
     bool is_moving;
     ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
@@ -95,7 +96,7 @@ bool drive_is_moving(void)
     return is_moving;
 }
 
-int32_t drive_position(void)
+int32_t stepper_position(void)
 {
     int32_t position;
     int8_t to_come;
@@ -106,7 +107,7 @@ int32_t drive_position(void)
     return position - to_come;
 }
 
-int32_t drive_committed_position(void)
+int32_t stepper_committed_position(void)
 {
     int32_t position;
     ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
@@ -115,7 +116,7 @@ int32_t drive_committed_position(void)
     return position;
 }
 
-void drive_set_position(int32_t position)
+void stepper_set_position(int32_t position)
 {
     ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
         committed = position;
@@ -142,7 +143,7 @@ static void play(uint8_t steps, uint16_t first_at)
     }
 }
 
-void drive_tick(void)
+void stepper_tick(void)
 {
     burst_at += TIMER_HZ / TICKS_PER_SECOND;
     if (!is_in_time_with_tick) {

@@ -8,7 +8,6 @@
 #include "kill.h"
 #include "pins.h"
 
-#define SWITCH_COUNT (PIN_COUNT - PIN_FIRST_SWITCH)
 #define STOPS (SWITCH_UPPER_LIMIT | SWITCH_LOWER_LIMIT | SWITCH_ESTOP)
 #define STOP_PRESSED_US 30  /* longer than a spike from the motor's cable */
 #define STOP_RELEASED_MS 50 /* a switch bounces as the crosshead backs off it */

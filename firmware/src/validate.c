@@ -3,7 +3,6 @@
 #include <float.h>
 
 #include "config.h"
-#include "drive.h"
 #include "numbers.h"
 
 #define FIRST_FREE_PIN 2
@@ -19,9 +18,15 @@ static bool is_countable(int32_t value) { return is_within(value, FARTHEST - 1);
 
 static bool has_sound_pins(const struct configure *wanted)
 {
-    uint16_t needed = 1 << PIN_STEP | 1 << PIN_DIRECTION | 1 << PIN_CELL_DATA | 1 << PIN_CELL_CLOCK;
-    if (wanted->counts_per_encoder_count != 0)
+    uint16_t needed = 1 << PIN_FORWARD | 1 << PIN_REVERSE;
+    bool has_encoder = wanted->counts_per_encoder_count != 0;
+    if (has_encoder)
         needed |= 1 << PIN_ENCODER_A | 1 << PIN_ENCODER_B;
+    /* Only a plain motor, such as a platen's, may do without a cell. */
+    if (has_encoder || wanted->drive != DRIVE_FREQUENCY || has_cell(wanted))
+        needed |= 1 << PIN_CELL_DATA | 1 << PIN_CELL_CLOCK;
+    if (wanted->pins[PIN_SPEED] != (wanted->drive == DRIVE_FREQUENCY ? SPEED_PIN : NO_PIN))
+        return false;
     uint32_t taken = 0;
     for (uint8_t role = 0; role < PIN_COUNT; role++, needed >>= 1) {
         uint8_t number = wanted->pins[role] & ~ACTIVE_LOW;
@@ -56,12 +61,22 @@ static bool has_sound_travel(const struct configure *wanted)
            && wanted->travel_min < wanted->travel_max;
 }
 
+static bool has_sound_drive(const struct configure *wanted)
+{
+    if (wanted->drive == DRIVE_STEPPER)
+        return !wanted->least_move && !wanted->lag_ms && !wanted->coast_ms;
+    bool has_feedback = !has_cell(wanted) || fabsf(wanted->counts_per_encoder_count) == 1;
+    return has_feedback && wanted->max_speed <= wanted->full_speed * ROUNDING && wanted->full_speed <= 2 * MAX_STEP_RATE
+           && wanted->least_move > 0 && wanted->least_move <= UINT16_MAX && wanted->lag_ms;
+}
+
 enum reply validate_configuration(const struct configure *wanted)
 {
-    if (wanted->drive >= 8 || !(DRIVE_KINDS >> wanted->drive & 1))
+    if (wanted->drive >= DRIVE_KIND_COUNT)
         return REPLY_UNSUPPORTED;
     bool is_sound = has_sound_pins(wanted) && has_sound_travel(wanted) && has_sound_encoder(wanted)
-                    && has_sound_cell(wanted) && wanted->heartbeat_ms >= 100 && wanted->heartbeat_ms <= 10000;
+                    && has_sound_cell(wanted) && has_sound_drive(wanted) && wanted->role <= ROLE_ROTARY
+                    && wanted->heartbeat_ms >= 100 && wanted->heartbeat_ms <= 10000;
     return is_sound ? REPLY_OK : REPLY_INVALID;
 }
 
@@ -70,6 +85,11 @@ static bool is_sound_segment(const struct segment *segment)
     uint8_t until = segment->until;
     float pace = fabsf(segment->rate);
     if (segment->control > CONTROL_EXTENSION || segment->shape > SHAPE_WAVE || !until || until >= 2 * UNTIL_BREAK)
+        return false;
+    bool needs_load = segment->control != CONTROL_POSITION || until & ~(UNTIL_POSITION | UNTIL_TIME);
+    if (segment->relays > 3 || (needs_load && !has_cell(&config)))
+        return false;
+    if (config.drive == DRIVE_MANUAL && (segment->control != CONTROL_POSITION || segment->shape == SHAPE_WAVE))
         return false;
     if (!(pace <= FLT_MAX && segment->speed_limit >= 0 && segment->speed_limit <= FLT_MAX))
         return false;

@@ -28,7 +28,7 @@ def test_a_board_announces_itself_at_power_up_and_when_greeted(new_bench):
     assert bench.ask(m.Hello()) == Reply.OK
     assert bench.status.flags == Flag.GREETED
     platform = m.Platform.VIRTUAL if isinstance(bench.sim.board, VirtualBoard) else m.Platform.EMULATED
-    assert bench.identities == [m.Identity(m.PROTOCOL_VERSION, 0, 1, 0, platform, 1)] * 2
+    assert bench.identities == [m.Identity(m.PROTOCOL_VERSION, 0, 1, 0, platform, 0b1111, m.Role.ALONE)] * 2
 
 
 def test_an_ungreeted_board_streams_samples_but_obeys_nothing(new_bench):
@@ -113,7 +113,7 @@ def test_a_senseless_configuration_is_refused_and_changes_nothing(bench):
         {"heartbeat_ms": 10_001},
     ):
         assert bench.ask(config._replace(**changes)) == Reply.INVALID, changes
-    assert bench.ask(config._replace(drive=m.DriveKind.VALVES)) == Reply.UNSUPPORTED
+    assert bench.ask(config._replace(drive=len(m.DriveKind))) == Reply.UNSUPPORTED
     assert bench.do(rate=100, position=0.2) == End.POSITION
 
 
@@ -196,7 +196,7 @@ def test_every_conversion_is_a_sample_with_its_own_time_and_position(new_bench, 
     bench.cruise(60).run(0.5)
     count = len(bench.samples)
     bench.run(1)
-    sequence, time_us, position, encoder, raw, segment, flags = np.array(bench.samples[count:]).T
+    sequence, time_us, position, encoder, raw, segment, flags, _ = np.array(bench.samples[count:]).T
     assert len(sequence) == pytest.approx(sample_rate, abs=1)
     assert set(np.diff(sequence)) == {1}
     assert np.diff(time_us) == pytest.approx(1e6 / sample_rate, abs=600)

@@ -12,11 +12,13 @@
 #include "drive.h"
 #include "encoder.h"
 #include "framing.h"
+#include "gauge.h"
 #include "host.h"
 #include "hx711.h"
 #include "kill.h"
 #include "numbers.h"
 #include "pins.h"
+#include "relays.h"
 #include "sampler.h"
 #include "serial.h"
 #include "storage.h"
@@ -50,7 +52,12 @@ void encoder_start(void) {}
 int32_t encoder_count(void) { return 0; }
 void encoder_set_position(int32_t to) { (void)to; }
 void hx711_start(void) {}
-bool hx711_is_ready(void) { return ticks % TICKS_PER_CONVERSION == 0; }
+bool hx711_is_ready(enum converter converter) { return (ticks + converter) % TICKS_PER_CONVERSION == 0; }
+void relays_start(void) {}
+void relays_set(uint8_t closed, bool is_faulted) { assert(closed < 4 && !(closed && is_faulted)); }
+enum fault drive_watch(uint8_t passed) { return one_of(50000) < passed ? FAULT_RUNAWAY : FAULT_NONE; }
+void drive_clear(void) {}
+bool drive_is_behind(void) { return false; }
 void drive_start(void) {}
 bool drive_is_moving(void) { return speed != 0; }
 int32_t drive_position(void) { return position; }
@@ -64,8 +71,9 @@ bool encoder_position(int32_t *measured)
 }
 
 /* A spring, with noise and now and then nonsense. */
-bool hx711_read(int32_t *raw)
+bool hx711_read(enum converter converter, int32_t *raw)
 {
+    (void)converter;
     *raw = one_of(50) ? position % 50000 * 60 + (int32_t)one_of(200) : (int32_t)one_of(1 << 24) - (1 << 23);
     return one_of(2000);
 }

@@ -12,9 +12,9 @@ from utm_ophyd._bundled_files import bundled
 from utm_ophyd._firmware import WARNINGS
 from utm_ophyd.link import _messages as m
 from utm_ophyd.link._configuration import configuration
-from utm_ophyd.link._framing import Deframer, frame
+from utm_ophyd.link._framing import MAX_PAYLOAD, Deframer, frame
 
-PORTABLE = "axis cell commands config crc deflection follower framing host load sampler validate"
+PORTABLE = "axis cell commands config crc deflection follower framing gauge host load sampler validate"
 FLOATS = [0, 1e-42, 1e-30, 0.001, 1, 777.7, 18_000, 32_000, 1e9, 3e38, math.inf, math.nan]
 INTEGERS = [0, 1, 5, 2000, 100_000, 2**23 - 1, 2**23, 2**30 - 1, 2**30, 2**31 - 1]
 CONFIG = configuration(profile_with())._replace(enable_delay_ms=0)
@@ -52,7 +52,7 @@ def odd_value(chance, field, like):
         return like[:place] + bytes([chance.choice([0, 2, 13, 19, 20, 0x93, 0xFF])]) + like[place + 1 :]
     if isinstance(like, float):
         return chance.choice(FLOATS) * chance.choice([1, 1, -1])
-    if field in ("drive", "control", "shape", "until", "chained", "number"):
+    if field in ("drive", "control", "shape", "until", "chained", "number", "role", "relays"):
         return chance.choice([0, 1, 2, 3, 16, 31, 32, 255])
     if field == "id" or field.endswith("_ms"):
         return chance.choice([0, 1, 99, 100, 10_000, 65_535])
@@ -79,7 +79,8 @@ def odd_command(chance):
 def test_both_parsers_accept_exactly_the_same_frames(fake_chip):
     chance = random.Random(1)
     payloads = [
-        bytes(chance.choices(b"\xc0\xdb\xdc\xdd" + chance.randbytes(8), k=chance.randrange(90))) for _ in range(30_000)
+        bytes(chance.choices(b"\xc0\xdb\xdc\xdd" + chance.randbytes(8), k=chance.randrange(MAX_PAYLOAD + 10)))
+        for _ in range(30_000)
     ]
     stream = b"".join(mangled(chance, frame(payload)) for payload in payloads) + chance.randbytes(1_000_000)
     accepted = Deframer().feed(stream)
@@ -94,7 +95,7 @@ def test_no_command_however_odd_breaks_the_firmware_or_its_bounds(fake_chip):
     for count in range(1, 100_000):
         payload = m.encode_command(odd_command(chance), count % 256)
         if chance.random() < 0.1:
-            payload = mangled(chance, payload)[:80]
+            payload = mangled(chance, payload)[:MAX_PAYLOAD]
         stream.append(frame(payload) + b"\xc0" * chance.choice([0, 0, 0, 200]))
     reports = list(map(m.decode_report, Deframer().feed(fake_chip("board", b"".join(stream)))))
     statuses = [report for report in reports if isinstance(report, m.Status)]

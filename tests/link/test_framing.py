@@ -45,5 +45,5 @@ def test_a_line_that_never_sends_a_delimiter_does_not_fill_the_memory():
     deframer = Deframer()
     for _ in range(100):
         assert deframer.feed(bytes(10_000)) == []
-    assert len(deframer._partial) < 200
+    assert len(deframer._partial) < 3 * MAX_PAYLOAD
     assert deframer.feed(frame(b"at last")) == [b"at last"]

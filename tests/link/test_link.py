@@ -47,7 +47,7 @@ def test_a_port_with_no_board_or_another_protocol_is_refused(catalog):
         os.close(master)
         os.close(slave)
     line = Line(Simulation(snug_machine(), MATERIALS["pla"]))
-    line.read = lambda: frame(m.encode_report(m.Identity(2, 9, 0, 0, 0, 1)))
+    line.read = lambda: frame(m.encode_report(m.Identity(2, 9, 0, 0, 0, 1, 0)))
     with pytest.raises(RefusedError, match=r"protocol 2.*Upgrade"):
         Machine(snug_machine(), line).connect()
 

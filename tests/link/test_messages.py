@@ -11,8 +11,8 @@ COMMANDS = [
     (m.Hello(), "01 07 01"),
     (m.Heartbeat(), "02 07"),
     (
-        m.Segment(0x0102, 1, 2, 8, True, 1.0, 2.0, -2, 3, 4, 5, 6),
-        "04 07 0201 01 02 08 01 0000803f 00000040 feffffff 03000000 04000000 05000000 06000000",
+        m.Segment(0x0102, 1, 2, 8, True, 1.0, 2.0, -2, 3, 4, 5, 6, 3),
+        "04 07 0201 01 02 08 01 0000803f 00000040 feffffff 03000000 04000000 05000000 06000000 03",
     ),
     (m.Stop(), "05 07"),
     (m.Pause(), "06 07"),
@@ -23,9 +23,9 @@ COMMANDS = [
     (m.FramePoint(1, 2, 3), "0b 07 01 02000000 03000000"),
 ]
 REPORTS = [
-    (m.Identity(1, 2, 3, 4, 0, 1), "81 01 02 03 04 00 01"),
+    (m.Identity(1, 2, 3, 4, 0, 1, 2), "81 01 02 03 04 00 01 02"),
     (m.Status(7, 1, 2, 3, 4, 5, 6, 8, 0x0102, -2), "82 07 01 02 03 04 05 06 08 0201 feffffff"),
-    (m.Sample(0x0102, 2**32 - 1, 3, 4, -2, 5, 6), "83 0201 ffffffff 03000000 04000000 feffffff 0500 06"),
+    (m.Sample(0x0102, 2**32 - 1, 3, 4, -2, 5, 6, 7), "83 0201 ffffffff 03000000 04000000 feffffff 0500 06 07000000"),
 ]
 
 
@@ -47,8 +47,8 @@ def test_a_report_has_its_documented_layout_and_may_grow_but_not_shrink(report, 
 
 def test_the_reference_machines_configuration_fits_a_frame_and_codes_its_pins():
     payload = m.encode_command(configuration(profile_with()), 7)
-    assert len(payload) == 68 <= MAX_PAYLOAD
-    assert payload[:16] == bytes.fromhex("03 07 00 82 83 04 05 06 0e 0f 87 88 8c 8b 8a 89")
+    assert len(payload) == 90 <= MAX_PAYLOAD
+    assert payload[:23] == bytes.fromhex("03 07 00 82 83 04 05 06 0e 0f 87 88 8c 8b 8a 89 ff ff ff ff ff ff ff")
 
 
 def test_unknown_and_misshapen_commands_get_their_refusal():

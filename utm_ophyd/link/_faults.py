@@ -23,11 +23,20 @@ _FAULTS = {
     ),
     Fault.STALL: (
         "stall",
-        "the encoder does not follow the motor. Check the motor's power, the emergency stop, and the encoder",
+        "the encoder does not follow the drive. Check the drive's power, the emergency stop, and the encoder",
     ),
     Fault.HOST_SILENT: (
         "host-silent",
         "the board stopped hearing the computer. Check the cable and the computer",
+    ),
+    Fault.RUNAWAY: (
+        "runaway",
+        "the drive moved unasked, or too fast, so its power was cut. Check the valves, the flow regulators "
+        "or the inverter",
+    ),
+    Fault.OTHER_AXIS: (
+        "other-axis",
+        "the other axis's board has a fault, or is off. Check it, and the interlock's wires",
     ),
     Fault.WATCHDOG: ("watchdog", "the board hung, and restarted itself. Check its power and shielding"),
 }

@@ -2,7 +2,7 @@
 
 from zlib import crc32
 
-MAX_PAYLOAD = 80
+MAX_PAYLOAD = 96
 _END, _ESCAPE = b"\xc0", b"\xdb"
 _ESCAPED_END, _ESCAPED_ESCAPE = b"\xdb\xdc", b"\xdb\xdd"
 _LONGEST_ON_WIRE = 2 * (MAX_PAYLOAD + 4)

@@ -9,9 +9,10 @@ BAUD_RATE = 115_200
 NO_PIN = 0xFF
 ACTIVE_LOW = 0x80
 PIN_ORDER = (
-    "drive.step", "drive.direction", "drive.enable", "load_cell.data", "load_cell.clock", "encoder.a", "encoder.b",
+    "drive.forward", "drive.reverse", "drive.enable", "load_cell.data", "load_cell.clock", "encoder.a", "encoder.b",
     "switches.upper_limit", "switches.lower_limit", "switches.emergency_stop",
-    "switches.jog_up", "switches.jog_down", "switches.jog_fast",
+    "switches.jog_up", "switches.jog_down", "switches.jog_fast", "interlock.input",
+    "interlock.output", "drive.speed", "relays.first", "relays.second", "extensometer.data", "extensometer.clock",
 )  # fmt: skip
 
 
@@ -20,6 +21,14 @@ class DriveKind(IntEnum):
     FREQUENCY = 1
     VALVES = 2
     MANUAL = 3
+
+
+class Role(IntEnum):
+    """On a bench with two boards, which of them this is."""
+
+    ALONE = 0
+    LINEAR = 1
+    ROTARY = 2
 
 
 class Platform(IntEnum):
@@ -82,6 +91,8 @@ class Fault(IntEnum):
     STALL = 9
     HOST_SILENT = 10
     WATCHDOG = 11
+    RUNAWAY = 12
+    OTHER_AXIS = 13
 
 
 class Reply(IntEnum):
@@ -102,6 +113,7 @@ class Switch(IntFlag):
     JOG_UP = 8
     JOG_DOWN = 16
     JOG_FAST = 32
+    INTERLOCK = 64
 
 
 class Flag:
@@ -112,6 +124,7 @@ class Flag:
     LOAD_VALID = 4
     MOVING = 8
     SPEED_LIMITED = 16
+    GAUGE_VALID = 32
 
 
 class Hello(NamedTuple):
@@ -139,6 +152,13 @@ class Configure(NamedTuple):
     frame_stiffness: float  # load counts per position count
     heartbeat_ms: int
     enable_delay_ms: int
+    role: int = Role.ALONE
+    # The rest are for drives that are steered by the encoder.
+    full_speed: float = 0.0  # counts/s with the output full on
+    least_move: int = 0
+    lag_ms: int = 0
+    coast_ms: int = 0
+    rest_ms: int = 0
 
 
 class Segment(NamedTuple):
@@ -154,6 +174,7 @@ class Segment(NamedTuple):
     extension: int = 0
     duration_ms: int = 0
     break_floor: int = 0
+    relays: int = 0  # a bit for each that is closed while the segment runs
 
 
 class Stop(NamedTuple):
@@ -193,6 +214,7 @@ class Identity(NamedTuple):
     patch: int
     platform: int
     drive_kinds: int  # one bit for each DriveKind
+    role: int  # as it was last configured
 
 
 class Status(NamedTuple):
@@ -216,6 +238,7 @@ class Sample(NamedTuple):
     raw: int
     segment: int
     flags: int
+    gauge: int  # the extensometer's newest conversion
 
 
 Command = Hello | Heartbeat | Configure | Segment | Stop | Pause | Resume | Clear | ZeroPosition | Tare | FramePoint
@@ -224,8 +247,8 @@ Report = Identity | Status | Sample
 _COMMANDS: dict[int, tuple[Any, Struct]] = {
     0x01: (Hello, Struct("<B")),
     0x02: (Heartbeat, Struct("")),
-    0x03: (Configure, Struct(f"<B{len(PIN_ORDER)}sffffiifiiiffHH")),
-    0x04: (Segment, Struct("<HBBB?ffiiiIi")),
+    0x03: (Configure, Struct(f"<B{len(PIN_ORDER)}sffffiifiiiffHHBfiHHH")),
+    0x04: (Segment, Struct("<HBBB?ffiiiIiB")),
     0x05: (Stop, Struct("")),
     0x06: (Pause, Struct("")),
     0x07: (Resume, Struct("")),
@@ -235,9 +258,9 @@ _COMMANDS: dict[int, tuple[Any, Struct]] = {
     0x0B: (FramePoint, Struct("<Bii")),
 }
 _REPORTS: dict[int, tuple[Any, Struct]] = {
-    0x81: (Identity, Struct("<BBBBBB")),
+    0x81: (Identity, Struct("<BBBBBBB")),
     0x82: (Status, Struct("<BBBBBBBBHi")),
-    0x83: (Sample, Struct("<HIiiiHB")),
+    0x83: (Sample, Struct("<HIiiiHBi")),
 }
 _LAYOUTS = {kind: (bytes([code]), layout) for code, (kind, layout) in (_COMMANDS | _REPORTS).items()}
 

@@ -23,6 +23,7 @@ class LoadTrain:
 
     def __init__(self, material: Material, curve: Backbone, frame: Frame, *, pushed: bool) -> None:
         self._material, self._stiffness = material, curve.stiffness
+        self._area, self._narrow_length = curve.area, curve.narrow_length
         self.strength = float(curve.load.max())
         # The operator leaves the free play on the side that the test will go.
         self._pull_gap, self._push_gap = (frame.backlash, frame.slack) if pushed else (frame.slack, frame.backlash)
@@ -41,6 +42,15 @@ class LoadTrain:
         self._decay_step, self._decays = 0.0, [0.0] * len(self._creep)
         self.load = 0.0
         self.is_broken = False
+
+    @property
+    def gauge_strain(self) -> float:
+        """What an extensometer on the narrow part of a pulled or squeezed specimen sees."""
+        material, stress = self._material, self.load / self._area
+        crept = sum(self._creep) * self._stiffness / self._area / material.instant_modulus
+        if material.is_elastic:
+            return crept + math.copysign(np.interp(abs(stress), material.stress, material.strain), stress)
+        return crept + stress / material.instant_modulus + self._set / self._narrow_length
 
     def slip(self, share: float) -> None:
         """Let the grips lose that share of the present stretch."""
@@ -118,4 +128,4 @@ def _with_points_at(curve: Backbone, loads: tuple[float, ...]) -> Backbone:
         crossings = np.flatnonzero(above[:-1] * above[1:] < 0)
         places.append(crossings + above[crossings] / (above[crossings] - above[crossings + 1]))
     at = np.sort(np.concatenate(places))
-    return Backbone(np.interp(at, places[0], curve.travel), np.interp(at, places[0], curve.load), curve.stiffness)
+    return curve._replace(travel=np.interp(at, places[0], curve.travel), load=np.interp(at, places[0], curve.load))

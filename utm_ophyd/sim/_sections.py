@@ -21,6 +21,8 @@ class Backbone(NamedTuple):
     travel: Column
     load: Column
     stiffness: float
+    area: float = math.inf  # with the length that yields, what gives the strain in the gauge of a pulled specimen
+    narrow_length: float = math.inf
 
 
 def backbone(material: Material, specimen: Specimen, test: str) -> Backbone:
@@ -49,7 +51,7 @@ def _pulled(material: Material, specimen: Specimen, test: str) -> Backbone:
     else:
         shoulder_strain = stress / _SHOULDER_WIDTH / material.instant_modulus
     stiffness = material.instant_modulus * area / (narrow + shoulders / _SHOULDER_WIDTH)
-    return Backbone(narrow * strain + shoulders * shoulder_strain, stress * area, stiffness)
+    return Backbone(narrow * strain + shoulders * shoulder_strain, stress * area, stiffness, area, narrow)
 
 
 def _twisted(material: Material, specimen: Specimen) -> Backbone:

@@ -4,9 +4,8 @@ from zlib import crc32
 
 from ..._firmware import build_firmware, firmware_symbols
 from ...link import _messages as m
-from ...link._configuration import configuration
 from ...link._framing import Deframer
-from .._rig import Rig
+from .._surroundings import Surroundings
 from .chip import CLOCK_HZ, Chip
 
 _SLICE = 0.001
@@ -22,11 +21,11 @@ def eeprom_record(config: m.Configure) -> bytes:
 
 
 class EmulatedBoard:
-    """Runs on the rig's clock, wired as the rig's profile says. `eeprom` is what it wakes up with."""
+    """Runs on the rig's clock, wired as the rig says. `eeprom` is what it wakes up with."""
 
-    def __init__(self, rig: Rig, eeprom: m.Configure | None = None) -> None:
+    def __init__(self, rig: Surroundings, eeprom: m.Configure | None = None) -> None:
         image = (build_firmware() / "firmware.bin").read_bytes()
-        self.chip = Chip(configuration(rig.profile).pins)
+        self.chip = Chip(rig.pins)
         self.chip.flash[: len(image)] = image
         if eeprom:
             record = eeprom_record(eeprom)
@@ -83,8 +82,12 @@ class EmulatedBoard:
             end = min(until, rig.next_event, rig.time + longest)
             steps = chip.run(round((end - self._powered_at) * CLOCK_HZ), rig.switches, rig.encoder)
             rig.advance(end - rig.time, steps)
-            if rig.is_conversion_due and (raw := rig.convert()) is not None:
-                chip.convert(raw)
+            rig.outputs = chip.outputs
+            if rig.is_conversion_due:
+                if (raw := rig.convert()) is not None:
+                    chip.convert(raw)
+                if (raw := rig.convert_gauge()) is not None:
+                    chip.convert(raw, is_gauge=True)
 
     def _collect_output(self) -> None:
         """Listen in on the line, which is all that can be known of a real board too."""

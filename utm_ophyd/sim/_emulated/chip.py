@@ -4,10 +4,11 @@ import ctypes
 import sys
 import weakref
 from ctypes import POINTER, c_bool, c_char_p, c_int32, c_uint8, c_uint32, c_uint64, c_void_p
-from functools import cache
+from functools import cache, lru_cache
 
 from ..._errors import RefusedError
 from ..._firmware import WARNINGS, cached_build, sources
+from .._surroundings import Outputs
 
 CLOCK_HZ = 16_000_000
 RAM_START, RAM_END = 0x100, 0x900
@@ -47,7 +48,8 @@ _SIGNATURES: dict[str, tuple[type | None, list[type]]] = {
     "run": (c_int32, [c_uint64, c_uint8, c_int32]),
     "await_sleep": (c_bool, []),
     "jump": (None, [c_uint32]),
-    "convert": (None, [c_int32]),
+    "convert": (None, [c_bool, c_int32]),
+    "outputs": (c_uint32, []),
     "short_data_line": (None, [c_bool]),
     "write": (c_uint32, [c_char_p, c_uint32]),
     "read": (c_uint32, [c_char_p]),
@@ -70,6 +72,12 @@ def _library() -> ctypes.PyDLL:
         function = getattr(library, f"harness_{name}")
         function.restype, function.argtypes = result, [c_void_p, *arguments]
     return library
+
+
+@lru_cache(maxsize=64)
+def _decoded(bits: int) -> Outputs:
+    forward, reverse, enable, is_faulted = (bool(bits >> bit & 1) for bit in range(4))
+    return Outputs(forward, reverse, enable, (bits >> 16) / 0xFFFF, bits >> 4 & 3, is_faulted)
 
 
 class Chip:
@@ -130,8 +138,12 @@ class Chip:
     def jump(self, address: int) -> None:
         self._library.harness_jump(self._harness, address)
 
-    def convert(self, raw: int) -> None:
-        self._library.harness_convert(self._harness, raw)
+    def convert(self, raw: int, *, is_gauge: bool = False) -> None:
+        self._library.harness_convert(self._harness, is_gauge, raw)
+
+    @property
+    def outputs(self) -> Outputs:
+        return _decoded(self._library.harness_outputs(self._harness))
 
     def short_data_line(self, is_stuck: bool) -> None:
         self._library.harness_short_data_line(self._harness, is_stuck)

@@ -3,22 +3,26 @@
 import math
 from collections import deque
 
-from ...link._messages import Configure, End, Fault, Segment, State, Switch
-from .cell import Cell
+from ...link._messages import Configure, DriveKind, End, Fault, Segment, State, Switch
+from .._surroundings import Outputs
+from .cell import Cell, Gauge
+from .commands import has_cell
 from .follower import Follower
 from .load import Load
+from .servo import Servo
 
 QUEUE_SIZE = 6
 _LONGEST_STOP = 0.05  # s, from full speed
 _LIMIT_REARMS_AFTER = 0.05  # s open: a switch bounces as the crosshead backs off it
-_UPPER, _LOWER, _ESTOP, _JOG_UP, _JOG_DOWN, _JOG_FAST = map(int, Switch)
+_UPPER, _LOWER, _ESTOP, _JOG_UP, _JOG_DOWN, _JOG_FAST, _INTERLOCK = map(int, Switch)
 _LIMIT_FAULTS = {_UPPER: Fault.UPPER_LIMIT, _LOWER: Fault.LOWER_LIMIT}
 
 
 class Axis:
     def __init__(self, config: Configure, now: float, position: int) -> None:
         self.config = config
-        self.cell, self.load = Cell(now), Load(config)
+        self.cell, self.gauge, self.load = Cell(now, is_fitted=has_cell(config)), Gauge(), Load(config)
+        self.servo = None if config.drive == DriveKind.STEPPER else Servo(config, position)
         self.position = position
         self.speed = 0.0
         self.fault, self.end = Fault.NONE, End.NONE
@@ -41,12 +45,31 @@ class Axis:
         return bool(self.follower or self.queue)
 
     @property
+    def is_moving(self) -> bool:
+        return bool(self.speed or (self.servo and self.servo.is_moving))
+
+    @property
+    def committed(self) -> int:
+        """Where the drive will be when it has done what it has begun."""
+        return self.servo.committed if self.servo else self.position
+
+    @property
+    def outputs(self) -> Outputs:
+        servo, is_faulted = self.servo, self.fault not in (Fault.NONE, Fault.OTHER_AXIS)
+        relays = self.follower.segment.relays if self.follower and not self.is_paused else 0
+        if servo is None:
+            return Outputs(False, False, True, 0.0, relays, is_faulted)
+        is_inverter = self.config.drive == DriveKind.FREQUENCY
+        forward = bool(servo.way) if is_inverter else servo.way > 0
+        return Outputs(forward, servo.way < 0, servo.is_powered, servo.share * is_inverter, relays, is_faulted)
+
+    @property
     def state(self) -> State:
         if self.has_work:
-            return State.PAUSED if self.is_paused and not self.speed else State.RUNNING
+            return State.PAUSED if self.is_paused and not self.is_moving else State.RUNNING
         if self._jog:
             return State.JOGGING
-        return State.RUNNING if self.speed else State.IDLE
+        return State.RUNNING if self.is_moving else State.IDLE
 
     @property
     def standing_fault(self) -> Fault:
@@ -55,12 +78,19 @@ class Axis:
 
     def trip(self, fault: Fault) -> None:
         """The one way that a fault stops the machine. The first reason stays until it is cleared."""
-        if fault == Fault.STALL or (fault == Fault.ESTOP and self.speed):
+        if fault == Fault.STALL or (fault == Fault.ESTOP and self.speed and not self.servo):
             self.is_position_lost = True
         self.speed = self._fraction = 0.0
+        if self.servo:
+            self.servo.steer(0.0, 0)
         self._jog, self._is_jog_armed = 0, False
         self.fault = self.fault or fault
         self.abandon(End.FAULT)
+
+    def clear(self) -> None:
+        self.fault = self.standing_fault
+        if self.servo and not self.fault:
+            self.servo.is_powered = True
 
     def abandon(self, end: End) -> None:
         """Empty the queue. The drive brakes."""
@@ -74,12 +104,14 @@ class Axis:
 
     def resume(self) -> None:
         if self.is_paused and self.follower:
-            self.follower.restart(self.position, self.load.value, self.cell.period)
+            self.follower.restart(self.committed, self.load.value, self.cell.period)
         self.is_paused = False
 
     def set_position(self, position: int) -> None:
         self.load.shift_positions(position - self.position)
         self.position = position
+        if self.servo:
+            self.servo.set_position(position)
 
     def watch(self, switches: int, encoder: int, now: float) -> None:
         """Look at the inputs."""
@@ -90,14 +122,24 @@ class Axis:
             for switch, fault in _LIMIT_FAULTS.items():
                 if switches & switch:
                     # Whichever way the drive goes: a motor wired backwards meets the other switch.
-                    if self.speed and now - self._limit_seen_at[switch] > _LIMIT_REARMS_AFTER:
+                    if self.is_moving and now - self._limit_seen_at[switch] > _LIMIT_REARMS_AFTER:
                         self.trip(fault)
                     self._limit_seen_at[switch] = now
-        if ratio := self.config.counts_per_encoder_count:
+        # Only segments are stopped, so that with no computer to clear the other board this one can still be jogged.
+        if switches & _INTERLOCK and self.has_work:
+            self.trip(Fault.OTHER_AXIS)
+        if (ratio := self.config.counts_per_encoder_count) and not self.servo:
             measured = round(encoder * ratio)
             if abs(self.position - measured) > self.config.following_error:
                 self.trip(Fault.STALL)
                 self.set_position(measured)
+
+    def follow(self, encoder: int, seconds: float) -> None:
+        """See where a servo has got to."""
+        if self.servo:
+            fault, self.position = self.servo.follow(encoder, seconds), self.servo.position
+            if fault:
+                self.trip(fault)
 
     def on_load(self, raw: int) -> None:
         load, limit = self.load, abs(self.config.load_limit)
@@ -107,26 +149,27 @@ class Axis:
             self._load_at_rest = on_cell
             if on_cell >= limit and not self._was_overloaded:
                 self.trip(Fault.OVERLOAD)
-        elif load.on_cell_soon >= limit:
+        elif load.on_cell_soon(self.cell.period) >= limit:
             # Backing off is allowed, but only while it helps: the cell may be wired backwards.
             is_growing = on_cell > self._load_at_rest + limit // 100
             if self.speed * load.on_cell > 0 or is_growing:
                 self.trip(Fault.OVERLOAD)
         self._was_overloaded = on_cell >= limit
         if self.follower and not self.is_paused:
-            self._finish(self.follower.on_sample(self.position, self.speed, self.cell.period))
+            self._finish(self.follower.on_sample(self.committed, self.speed, self.cell.period))
 
     def plan(self, now: float) -> float:
         """Move on through the queue, and return the speed that is wanted."""
-        if not self.load.is_ready or now < self._enabled_at or (self.is_paused and self.has_work):
+        is_ready, position = self.load.is_ready or not self.cell.is_fitted, self.committed
+        if not is_ready or now < self._enabled_at or (self.is_paused and self.has_work):
             return 0.0
         if self.follower:
-            self._finish(self.follower.check_position_and_time(self.position))
+            self._finish(self.follower.check_position_and_time(position))
         while not self.follower and self.queue:
-            self._finish(self._begin(self.queue.popleft()).check_position_and_time(self.position))
+            self._finish(self._begin(self.queue.popleft()).check_position_and_time(position))
         if self.follower:
             self._is_jog_armed = False
-            wanted = self.follower.speed(self.position)
+            wanted = self.follower.speed(position)
         else:
             wanted = self._jog_speed()
         if wanted and (fault := self._barrier(1 if wanted > 0 else -1)):
@@ -151,6 +194,11 @@ class Axis:
         change = wanted - self.speed
         changing = min(seconds, abs(change) / acceleration)
         reached = wanted if changing < seconds else self.speed + math.copysign(acceleration * seconds, change)
+        if self.servo:
+            self.speed = reached if room else 0.0
+            way = 1 if self.speed > 0 else -1
+            self.servo.steer(self.speed, self.committed + way * self.room(way))
+            return 0
         self._fraction += (self.speed + reached) / 2 * changing + reached * (seconds - changing)
         self.speed = reached
         steps = round(self._fraction)
@@ -163,17 +211,17 @@ class Axis:
     def room(self, direction: int) -> int:
         """Steps to the next place where the drive must be at rest."""
         edge = self.config.travel_max if direction > 0 else self.config.travel_min
-        room = (edge - self.position) * direction
+        room = (edge - self.committed) * direction
         follower = self.follower
         if follower and (stop_at := follower.stop_at) is not None and follower.segment.rate * direction > 0:
-            return min(room, (stop_at - self.position) * direction)
+            return min(room, (stop_at - self.committed) * direction)
         return room
 
     def _begin(self, segment: Segment) -> Follower:
         # The readings lag, so just after a segment that aimed at a load, that load is the better guess.
         aimed_at = self._load_aimed_at if segment.chained else None
-        start_load = self.load.present(self.position) if aimed_at is None else aimed_at
-        self.follower = Follower(segment, self.config, self.load, self.position, start_load, self.cell.period)
+        start_load = self.load.present(self.committed) if aimed_at is None else aimed_at
+        self.follower = Follower(segment, self.config, self.load, self.committed, start_load, self.cell.period)
         self.segment_id, self.end = segment.id, End.NONE
         return self.follower
 
@@ -192,7 +240,7 @@ class Axis:
         if pressed and self._is_jog_armed:
             self._jog = pressed
             return pressed * (self.config.jog_fast if self.switches & _JOG_FAST else self.config.jog_slow)
-        if not self.speed:
+        if not self.is_moving:
             self._jog = 0
         return 0.0
 

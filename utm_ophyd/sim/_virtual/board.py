@@ -6,11 +6,12 @@ from ..._profile import ADC_FULL_SCALE, MAX_FRAME_POINTS
 from ...link import _messages as m
 from ...link._framing import Deframer, frame
 from ...link._messages import End, Fault, Flag, Reply, State
-from .._rig import Rig
+from .._surroundings import Outputs, Surroundings
 from .axis import QUEUE_SIZE, Axis
 from .commands import is_sound_configuration, is_sound_segment
 
-_IDENTITY = m.Identity(m.PROTOCOL_VERSION, 0, 1, 0, m.Platform.VIRTUAL, 1 << m.DriveKind.STEPPER)
+_IDENTITY = m.Identity(m.PROTOCOL_VERSION, 0, 1, 0, m.Platform.VIRTUAL, 2 ** len(m.DriveKind) - 1, m.Role.ALONE)
+_FIRST_SWITCH = m.PIN_ORDER.index("switches.upper_limit")
 _SILENT_SHARE = 0.9  # of the heartbeat time-out, so that the drive is at rest within it
 _FINE_TICK = 0.001  # as the firmware's; used wherever something is about to change
 _COARSE_TICK = 0.0125
@@ -19,7 +20,7 @@ _COARSE_TICK = 0.0125
 class VirtualBoard:
     """Runs on the rig's clock. `eeprom` is the configuration that it wakes up with."""
 
-    def __init__(self, rig: Rig, eeprom: m.Configure | None = None) -> None:
+    def __init__(self, rig: Surroundings, eeprom: m.Configure | None = None) -> None:
         self._rig, self._eeprom = rig, eeprom
         self._output = bytearray()
         self.samples_sent = 0
@@ -33,10 +34,11 @@ class VirtualBoard:
         self._sequence = 0
         self._encoder_zero = self._rig.encoder
         self._axis: Axis | None = None
+        self._rig.outputs = Outputs()
         if self._eeprom and self._refusal(self._eeprom) == Reply.OK:
             self._adopt(self._eeprom)
         self._reported: tuple[int, ...] = ()
-        self._send(_IDENTITY)
+        self._send_identity()
         self._send_status()
 
     def wind_counters(self, time_us: int, sequence: int) -> None:
@@ -87,8 +89,12 @@ class VirtualBoard:
             axis.trip(Fault.HOST_SILENT)
         wanted = axis.plan(rig.time)
         seconds = min(at_most, self._tick_length(axis, wanted), max(axis.cell.silent_at - rig.time, 1e-6))
-        rig.advance(seconds, axis.move(wanted, seconds))
-        if rig.is_conversion_due and (raw := rig.convert()) is not None:
+        steps = axis.move(wanted, seconds)
+        if self._has_slow_outputs:
+            rig.outputs = axis.outputs
+        rig.advance(seconds, steps)
+        axis.follow(self._encoder, seconds)
+        if (raw := self._convert(axis) if rig.is_conversion_due else None) is not None:
             self._on_conversion(axis, raw)
         elif rig.time >= axis.cell.silent_at:
             axis.cell.fall_silent(rig.time)
@@ -97,6 +103,12 @@ class VirtualBoard:
             axis.trip(axis.cell.fault)
         if self._reported != self._news():
             self._send_status()
+
+    def _convert(self, axis: Axis) -> int | None:
+        raw = self._rig.convert()
+        if self._has_gauge and (gauge := self._rig.convert_gauge()) is not None:
+            axis.gauge.add(gauge)
+        return raw
 
     def _on_conversion(self, axis: Axis, raw: int) -> None:
         if self._rig.is_data_line_low:
@@ -109,7 +121,9 @@ class VirtualBoard:
 
     def _tick_length(self, axis: Axis, wanted: float) -> float:
         """Long while nothing is about to change, which is what makes the simulation fast."""
-        length = _COARSE_TICK if wanted or axis.speed else math.inf
+        length = _COARSE_TICK if wanted or axis.is_moving else math.inf
+        if axis.servo and (self._rig.is_driven or not axis.servo.way):
+            length = min(length, max(axis.servo.calm_for, _FINE_TICK))
         if axis.follower and not axis.is_paused and axis.follower.time_left > 0:
             length = min(length, axis.follower.time_left)
         if speed := max(abs(axis.speed), abs(wanted)):
@@ -130,7 +144,7 @@ class VirtualBoard:
             self._axis.resume()
         self._is_greeted, self._heard_at = True, self._rig.time
         self._command, self._reply = number, Reply.OK
-        self._send(_IDENTITY)
+        self._send_identity()
 
     def _obey(self, command: m.Command) -> Reply:
         axis = self._axis
@@ -148,10 +162,8 @@ class VirtualBoard:
             case m.Resume():
                 axis.resume()
             case m.Clear():
-                if axis.standing_fault:
-                    axis.fault = axis.standing_fault
-                    return Reply.FAULTED
-                axis.fault = Fault.NONE
+                axis.clear()
+                return Reply.FAULTED if axis.fault else Reply.OK
             case _ if axis.state != State.IDLE:
                 return Reply.BUSY
             case m.ZeroPosition():
@@ -168,7 +180,7 @@ class VirtualBoard:
 
     @staticmethod
     def _refusal(config: m.Configure) -> Reply:
-        if config.drive != m.DriveKind.STEPPER:
+        if config.drive >= len(m.DriveKind):
             return Reply.UNSUPPORTED
         return Reply.OK if is_sound_configuration(config) else Reply.INVALID
 
@@ -186,7 +198,11 @@ class VirtualBoard:
         before, self._eeprom = self._axis, config
         self._axis = axis = Axis(config, self._rig.time, before.position if before else 0)
         self._has_encoder = config.counts_per_encoder_count != 0
-        self._wired_switches = sum(1 << bit for bit, pin in enumerate(config.pins[-len(m.Switch) :]) if pin != m.NO_PIN)
+        wired = {key for key, pin in zip(m.PIN_ORDER, config.pins, strict=True) if pin != m.NO_PIN}
+        switches = m.PIN_ORDER[_FIRST_SWITCH:][: len(m.Switch)]
+        self._wired_switches = sum(1 << bit for bit, key in enumerate(switches) if key in wired)
+        self._has_gauge = "extensometer.data" in wired
+        self._has_slow_outputs = bool(axis.servo or wired & {"interlock.output", "relays.first", "relays.second"})
         counts = round(axis.position / config.counts_per_encoder_count) if self._has_encoder else 0
         self._encoder_zero = self._rig.encoder - counts
         if before:
@@ -211,8 +227,9 @@ class VirtualBoard:
     def _flags(self) -> int:
         flags, axis = Flag.GREETED * self._is_greeted, self._axis
         if axis:
-            flags |= Flag.POSITION_LOST * axis.is_position_lost | Flag.MOVING * bool(axis.speed)
-            flags |= Flag.SPEED_LIMITED * bool(axis.follower and axis.follower.is_speed_limited)
+            flags |= Flag.POSITION_LOST * axis.is_position_lost | Flag.MOVING * axis.is_moving
+            if axis.follower and (axis.follower.is_speed_limited or (axis.servo and axis.servo.is_behind)):
+                flags |= Flag.SPEED_LIMITED
         return flags
 
     def _news(self) -> tuple[int, ...]:
@@ -220,6 +237,9 @@ class VirtualBoard:
         if (axis := self._axis) is None:
             return State.UNCONFIGURED, Fault.NONE, 0, 0, End.NONE, 0
         return axis.state, axis.fault, axis.switches, QUEUE_SIZE - len(axis.queue), axis.end, axis.segment_id
+
+    def _send_identity(self) -> None:
+        self._send(_IDENTITY._replace(role=self._axis.config.role) if self._axis else _IDENTITY)
 
     def _send_status(self) -> None:
         self._reported = state, fault, *rest = self._news()
@@ -232,8 +252,9 @@ class VirtualBoard:
 
     def _send_sample(self, axis: Axis, raw: int, is_valid: bool) -> None:
         time_us = round((self._rig.time - self._booted_at) * 1e6) & 0xFFFFFFFF
-        flags = self._flags() | Flag.LOAD_VALID * is_valid
-        self._send(m.Sample(self._sequence, time_us, axis.position, self._encoder, raw, axis.segment_id, flags))
+        gauge, position = axis.gauge.take(), axis.position
+        flags = self._flags() | Flag.LOAD_VALID * is_valid | Flag.GAUGE_VALID * (gauge is not None)
+        self._send(m.Sample(self._sequence, time_us, position, self._encoder, raw, axis.segment_id, flags, gauge or 0))
         self._sequence = (self._sequence + 1) & 0xFFFF
         self.samples_sent += 1
 

@@ -1,4 +1,4 @@
-"""The health of the load cell's converter."""
+"""The health of the converters."""
 
 from ...link._messages import Fault
 
@@ -9,10 +9,31 @@ _FIRST_READING_WITHIN = 0.6
 _SILENT_AFTER = 2.5  # periods
 _BAD_IN_A_ROW = 2
 _SAME_IN_A_ROW = 8  # a live converter's noise never repeats itself so long
+_SAMPLES_PER_GAUGE_READING = 2  # the two converters have their own clocks
+
+
+class Gauge:
+    """The extensometer's converter. Nothing depends on it, so its failure is no fault."""
+
+    def __init__(self) -> None:
+        self._to_settle, self._uses_left, self._newest = _SETTLING, 0, 0
+
+    def add(self, raw: int) -> None:
+        if self._to_settle:
+            self._to_settle -= 1
+        else:
+            self._newest, self._uses_left = raw, _SAMPLES_PER_GAUGE_READING * (raw not in _SATURATED)
+
+    def take(self) -> int | None:
+        if not self._uses_left:
+            return None
+        self._uses_left -= 1
+        return self._newest
 
 
 class Cell:
-    def __init__(self, now: float) -> None:
+    def __init__(self, now: float, *, is_fitted: bool) -> None:
+        self.is_fitted = is_fitted
         self.fault = Fault.NONE
         self.period = SLOWEST_PERIOD  # measured: a module's rate is not what the profile hopes
         self.silent_at = now + _FIRST_READING_WITHIN
@@ -47,7 +68,7 @@ class Cell:
         self._last_time, self.silent_at = now, now + _SILENT_AFTER * self.period
 
     def fall_silent(self, now: float) -> None:
-        self.fault, self._to_settle = Fault.CELL_SILENT, _SETTLING
+        self.fault, self._to_settle = Fault.CELL_SILENT if self.is_fitted else Fault.NONE, _SETTLING
         self.silent_at = now + SLOWEST_PERIOD
 
     def _note_bad(self, fault: Fault) -> None:

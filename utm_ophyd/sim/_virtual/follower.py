@@ -10,7 +10,8 @@ _INTEGRAL_SHARE = 0.2
 _NEAR_SHARE = 0.02  # of a held load
 _NOISE_SHARE = 0.05  # of the speed limit, which the cell's noise may stir up
 _LIGHT_LOAD = 50  # times the noise
-_WAVE_LOOKAHEAD = 0.02  # s
+_WAVE_LOOKAHEAD, _WAVE_LOOKAHEAD_LAGS = 0.02, 4  # s, and more for a drive that lags
+_DEAD_BAND = 0.75  # of the least move: any less, and a valve would hunt
 _UNTIL_POSITION, _UNTIL_LOAD, _UNTIL_EXTENSION, _UNTIL_TIME, _UNTIL_BREAK = map(int, Until)
 
 
@@ -24,6 +25,7 @@ class Follower:
         self._direction = 1 if segment.rate > 0 else -1
         self._is_ramp = segment.shape == Shape.RAMP
         self._target = (segment.position, segment.load, segment.extension)[segment.control]
+        self._drive_lag = config.lag_ms / 1000
         self._duration = segment.duration_ms / 1000
         self.holds_or_waves_load = segment.control == Control.LOAD and not self._is_ramp
         self.elapsed = 0.0
@@ -59,7 +61,8 @@ class Follower:
         if segment.control != Control.POSITION:
             wanted = self._reference_rate() / self._gain + self._feedback
         elif segment.shape == Shape.WAVE:
-            wanted = (self._reference(self.elapsed + _WAVE_LOOKAHEAD) - position) / _WAVE_LOOKAHEAD
+            ahead = _WAVE_LOOKAHEAD + _WAVE_LOOKAHEAD_LAGS * self._drive_lag
+            wanted = (self._reference(self.elapsed + ahead) - position) / ahead
         else:
             wanted = segment.rate if self._is_ramp else 0.0
         self.is_speed_limited = abs(wanted) > self._limit * 1.001
@@ -71,7 +74,7 @@ class Follower:
         if self.time_left > 1e-9:
             return End.NONE
         is_position_wave = self.segment.shape == Shape.WAVE and self.segment.control == Control.POSITION
-        return End.NONE if is_position_wave and position != self._target else End.TIME
+        return End.NONE if is_position_wave and abs(position - self._target) > self._config.least_move else End.TIME
 
     def on_sample(self, position: int, speed: float, period: float) -> End:
         segment, load = self.segment, self._load
@@ -100,8 +103,8 @@ class Follower:
         own_speed = abs(segment.rate) / (1.0 if segment.control == Control.POSITION else self._gain)
         speed = max(abs(speed), min(own_speed, self._limit))
         # As far as the drive can be by the next reading, with room to brake.
-        reach = abs(position - load.lagged_position) + speed * 1.5 * period
-        reach += speed**2 / (2 * self._config.acceleration) + 1
+        reach = abs(position - load.lagged_position) + speed * (1.5 * period + self._drive_lag)
+        reach += speed**2 / (2 * self._config.acceleration) + self._config.least_move + 1
         ends: list[tuple[float, float, End]] = []
         if segment.until & _UNTIL_LOAD:
             # The slack lies at zero load, and no slope sees across it.
@@ -144,7 +147,7 @@ class Follower:
         load = self._load
         gain = self._gain = self._present_gain()
         measured_at = max(self._started_at, self.elapsed - LAG * period)
-        bandwidth = _BANDWIDTH / period
+        bandwidth = _BANDWIDTH / (period + self._drive_lag / LAG)
         is_load = self.segment.control == Control.LOAD
         if is_load:
             error, lasting = self._load_errors(measured_at)
@@ -152,6 +155,12 @@ class Follower:
         else:
             extension = load.lagged_position - load.deflection(load.value)
             error = lasting = self._reference(measured_at) - extension
+        if self._config.least_move:  # leave what the drive is too coarse to mend
+            band = _DEAD_BAND * self._config.least_move
+            error -= _clamp(error, max(band * load.stiffest, 3 * self._config.load_noise) if is_load else band)
+            lasting = _clamp(lasting, abs(error))
+            if not error and self.segment.shape == Shape.HOLD:
+                self._integral = 0.0
         if not self.is_speed_limited or self._integral * error < 0:
             self._integral += _INTEGRAL_SHARE * bandwidth * period * bandwidth * lasting / gain
         self._feedback = bandwidth * error / gain + self._integral

@@ -79,11 +79,11 @@ class Load:
         """The load from the cell's own zero: no tare can move the overload limit."""
         return self._values[-1] if self._values else 0
 
-    @property
-    def on_cell_soon(self) -> int:
-        """The most that the cell will carry, either way, up to the next reading if the trend holds."""
+    def on_cell_soon(self, period: float) -> float:
+        """The most that the cell will carry, either way, before a stop at the next reading takes hold."""
         now, before = self._values[-1], self._values[-2]
-        return abs(now) + (LAG + 1) * max(0, before - now if now < 0 else now - before)
+        readings_ahead = LAG + 1 + self._config.coast_ms / 1000 / period
+        return abs(now) + readings_ahead * max(0, before - now if now < 0 else now - before)
 
     def tangent(self, direction: int) -> float:
         """The slope just now if the drive has been going that way, else the last one learnt."""
@@ -98,6 +98,8 @@ class Load:
 
     def present(self, position: int) -> int:
         """The load now, which the readings have yet to show."""
+        if not self.is_ready:  # a board with no cell
+            return 0
         travel = position - self.lagged_position
         return self.value + round(max(self.tangent(1 if travel > 0 else -1), 0.0) * travel)
 
