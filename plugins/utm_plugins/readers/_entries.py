@@ -8,6 +8,7 @@ from ._cells import is_number, split_cells, split_number
 from ._headings import bare, is_unit_row, split_unit
 from ._units import Unit, find_unit
 
+_LONGEST_LINE = 4_000
 _STATISTIC = rf"{_words.STATISTIC}|^(x|s|n|v|cv)$"
 _PAIR = re.compile(r"([^\d\s:=,;][^:=,;]{0,80}?)\s*[:=]\s*([-+]?[\d.,]*\d(?:\s*[^\s\d,;:=][^\s,;:=]*(?=[\s,;]|$))?)")
 
@@ -44,7 +45,7 @@ class Which:
 
 
 def read_entries(lines: list[str], separator: str, which: Which) -> list[Entry]:
-    rows = [_cells(line.lstrip("#/ "), separator) for line in lines]
+    rows = [_cells(line[:_LONGEST_LINE].lstrip("#/ "), separator) for line in lines]
     entries: list[Entry] = []
     place = 0
     while place < len(rows):

@@ -89,7 +89,7 @@ def _side_by_side(record: Record) -> list[Record]:
             break
     else:
         return [record]
-    if not has_load([channel.heading for channel in blocks[0]]):
+    if not has_load([each.heading for each in blocks[0]]) or len({each.heading.kind for each in blocks[0]}) < 2:
         return [record]
     chosen = [block for block in blocks if any(channel.heading.role for channel in block)]
     if len(chosen) > 1:
@@ -164,7 +164,7 @@ def _named_starts(record: Record) -> tuple[list[int], list[str]]:
     for heading in record.headings if len(record) == len(table.rows) else ():
         names = table.sampled(heading.index) if heading.says(_NAMES_A_SPECIMEN) and not heading.role else []
         # "Sample" more often counts the rows.
-        if not names or 2 * sum(one != other for one, other in pairwise(names)) > len(names):
+        if not names or len({"".join(cells[heading.index :][:1]) for cells in table.sample[:FEWEST_ROWS]} - {""}) > 1:
             continue
         starts: list[int] = []
         found: list[str] = []

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from statistics import median_low
 
 import numpy as np
@@ -21,6 +22,8 @@ _MOST_GAPS = 100_000
 _MOST_TABLES = 2_000
 _MOST_COLUMNS = 2_000
 _SAMPLED_LINES = 120
+_MOST_BLOCKS_READ_APART = 50
+_OF_A_SPECIMEN = f"{_words.SPECIMEN}|{_words.WIDTH}|{_words.DIAMETER}|{_words.AREA}"
 _STARTS_SOMETHING = rf"{_words.SPECIMEN}|\b(start|tare|test|mode)\b|[\t;,|(\[].*[\t;,|)\]]"
 
 
@@ -76,7 +79,10 @@ def find_tables(sheet: Sheet, separator: str | None, skip: int = 0) -> tuple[lis
 
     starts: list[int] = []
     skipped: dict[int, list[int]] = {}
+    pages = _page_breaks(sheet, gaps) if len(gaps) > _MOST_BLOCKS_READ_APART else set()
     for place, gap in gaps.items():
+        if place in pages:
+            continue
         if place and _is_interjection(sheet, separator, gap, rows[place - 1 : place + 1]):
             skipped.setdefault(starts[-1], []).extend(gap.tolist())
         else:
@@ -111,6 +117,16 @@ def _separator(sample: list[str]) -> str:
     # One column with decimal commas, under its one heading.
     is_one_column = words and "," not in words[-1] and 2 * sum(is_number(line.strip()) for line in sample) > len(sample)
     return "\t" if separator == "," and is_one_column and len(re.findall(r"[(\[]", words[-1])) == 1 else separator
+
+
+def _page_breaks(sheet: Sheet, gaps: dict[int, Rows]) -> set[int]:
+    """Where a logger repeats its headings with each buffer: the text that came before, and nothing of a specimen."""
+    texts = {place: re.sub(r"\d+", "0", "".join(sheet.pick(gap[-20:]))) for place, gap in gaps.items()}
+    # With a time column, specimens can still be told apart afterwards.
+    plain = {
+        each for each in set(texts.values()) if _words.says(each, _words.TIME) and not _words.says(each, _OF_A_SPECIMEN)
+    }
+    return {place for (_, before), (place, text) in pairwise(texts.items()) if text == before and text in plain}
 
 
 def _is_interjection(sheet: Sheet, separator: str, gap: Rows, around: Rows) -> bool:

@@ -256,6 +256,12 @@ def test_a_test_that_goes_on_is_one_curve(read, between):
     assert bool(curve.warnings) == (between != HEADINGS)
 
 
+def test_headings_above_every_buffer_of_a_long_log_are_passed_over(read):
+    pages = (f"Acquisition,Time:,{page}\n{HEADINGS}" + rows("{t},{t},{f}", t=TIME + 20 * page) for page in range(60))
+    (curve,) = read("".join(pages))
+    assert (curve.time, curve.warnings) == (pytest.approx(np.arange(2400) * 0.5), ())
+
+
 def test_torsion_log(read):
     text = "Torsion test\nOuter diameter,10,mm\nWall thickness,1,mm\nTwist (rad),Torque (in·lb)\n" + rows("{x},{f}")
     (curve,) = read(text)
