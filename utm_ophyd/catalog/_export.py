@@ -40,7 +40,7 @@ def _header(run: StoredRun) -> Iterator[tuple[Any, ...]]:
         "samples": len(next(iter(run.columns.values()), ())),
         "lost_samples": stop.get("lost_samples"),
         "simulated": run.start.get("simulated"),
-        "compliance_removed": run.compliance_removed if run.is_a_test else None,
+        "compliance_removed": run.curve().compliance_removed if run.is_a_test else None,
         "measured": " ".join(run.origin.get("measured", ())) or None,
         **{f"warning:{number}": warning for number, warning in enumerate(run.warnings, 1)},
     }

@@ -22,6 +22,7 @@ from ._journal import Document, JournalWriter
 from ._run import IMPORT_FORMAT, IMPORTED, StoredRun
 from ._writer import recover
 
+_FACTS = ("strain_source", "compliance_removed", "load_capacity", "lowest_load", "load_accuracy")
 _ROWS_PER_LINE = 10_000
 _UNITS = {
     "elapsed": "s", "force": "N", "extension": "mm", "stress": "MPa", "gauge_extension": "mm", "torque": "N·m",
@@ -142,7 +143,7 @@ def _start(run: RunFolder, curve: Curve, origin: Document) -> Document:
         "simulated": SIMULATED in curve.warnings,
         "software": {"utm-ophyd": version("utm-ophyd")},
         "warnings": list(curve.warnings),
-        "imported": origin | {"compliance_removed": curve.compliance_removed, "reading": list(curve.reading)},
+        "imported": origin | {"reading": list(curve.reading), "facts": {name: getattr(curve, name) for name in _FACTS}},
     }
 
 

@@ -92,10 +92,6 @@ class StoredRun:
         return origin or {}
 
     @property
-    def compliance_removed(self) -> bool:
-        return bool(self.origin.get("compliance_removed", True))
-
-    @property
     def warnings(self) -> list[str]:
         warnings = [
             *self.start.get("warnings", ()),
@@ -111,14 +107,14 @@ class StoredRun:
                 f"Run {self.start['uid'][:8]} is a {self.start.get('plan_name')}, not a specimen's test."
             )
         measured = self.origin.get("measured", MACHINE_COLUMNS)
+        columns = curve_columns({name: values for name, values in self.columns.items() if name in measured})
         reason = end_reason(self.stop) or "running"
         return Curve(
             source=self.start["uid"],
             specimen=Specimen(**self.start["specimen"]),
             test=self.start.get("test"),
             standard=self.start.get("standard"),
-            **curve_columns({name: values for name, values in self.columns.items() if name in measured}),
-            compliance_removed=self.compliance_removed,
+            **columns | self.origin.get("facts", {"compliance_removed": True}),
             end_reason=None if reason == IMPORTED else reason,
             lost_samples=(self.stop or {}).get("lost_samples", 0),
             warnings=tuple(self.warnings),

@@ -52,6 +52,7 @@ _NAMES_THE_TEST = (
     r"^(.*: )?(test|(test )?(type|mode|method|standard)( name)?|type of test|method type|norm\w*|pruf(art|norm)"
     r"|versuch\w*|(tipo de )?ensayo|(type d.)?essai|rodzaj (badania|proby)|试验(类型|方法|标准))$"
 )
+_NO_TITLE = rf"[\\/]|{_words.RESULT}|{_words.STRAIN}|\b(none|no|off)\b"  # a path, or a result left empty
 _HELD_LOAD = (
     r"^((initial|applied|creep|test|constant|nominal|dead|hold) )?(stress|load|force|weight)( level)?$"
     r"|^(pruf|anfangs|nenn)?(spannung|kraft|last)$|^(carga|esfuerzo|contrainte|naprezenie|obciazenie|应力|载荷)"
@@ -112,7 +113,7 @@ def declared_units(entries: list[Entry]) -> dict[str, str]:
 
 def _test(entries: list[Entry]) -> str | None:
     texts = [" ".join(entry.values) for entry in entries if _words.says(entry.key, _NAMES_THE_TEST)]
-    titles = [entry.label for entry in entries if not entry.values and not re.search(r"[\\/]", entry.label)]
+    titles = [entry.label for entry in entries if not (entry.values or _words.says(entry.label, _NO_TITLE))]
     said = [test for test, words in _words.TESTS.items() if any(_words.says(text, words) for text in texts + titles)]
     # Any of the first three is also tensile or compressive, and a lap shear test is a tensile one.
     timed = [test for test in said if test in ("creep", "relaxation", "cyclic")]
@@ -122,6 +123,7 @@ def _test(entries: list[Entry]) -> str | None:
 
 def _sizes(entries: list[Entry], decimal_mark: str, header: HeaderBlock) -> dict[str, tuple[float, Entry]]:
     found: dict[str, dict[int, dict[float, Entry]]] = {}
+    unnamed_areas: dict[float, Entry] = {}
     for entry in entries:
         if not entry.numbers or _words.says(entry.key, _NOT_THE_TEST_SECTION):
             continue
@@ -130,7 +132,13 @@ def _sizes(entries: list[Entry], decimal_mark: str, header: HeaderBlock) -> dict
         size = _size(entry, "area" if name == "area" else "length", decimal_mark) if name else None
         if size:
             found.setdefault(name, {}).setdefault(rank, {}).setdefault(size, entry)
-        elif size is None and rank < len(_DIMENSIONS) - 2:
+        elif not name and (area := _size(entry, "area", decimal_mark)):
+            unnamed_areas[area] = entry
+        elif (
+            size is None
+            and rank < len(_DIMENSIONS) - 2
+            and all(unit.kind in ("length", "area") for unit in entry.units)
+        ):
             remedy = f" Give --{name.replace('_', '-')}." * (name not in ("wall", "narrow_length"))
             header.warnings.append(f"The header's {entry} is not one size with a unit, and was not used.{remedy}")
     sizes = {}
@@ -139,6 +147,9 @@ def _sizes(entries: list[Entry], decimal_mark: str, header: HeaderBlock) -> dict
             sizes[name] = next(iter(best.items()))
         else:
             header.warnings.append(f"The header gives more than one {name.replace('_', ' ')}, so none was used.")
+    if len(unnamed_areas) == 1 and not found.keys() & {"area", "diameter", "width"}:  # in an unknown language
+        sizes["area"] = unnamed_areas.popitem()
+        header.warnings.append(f"The header's {sizes['area'][1]} was taken for the cross-section. If not, give --area.")
     wall, height, length = (sizes.pop(name, None) for name in ("wall", "height", "length"))
     if wall and "diameter" in sizes:
         sizes.setdefault("inner_diameter", (sizes["diameter"][0] - 2 * wall[0], wall[1]))

@@ -22,7 +22,7 @@ def as_plain_rows(sheet: Sheet) -> Sheet:
     sample = sheet.pick(np.arange(0, len(sheet.lines), len(sheet.lines) // 100 + 1))
     sample = [line.strip() for line in sample if line.strip()]
     if 2 * sum(re.match(_MONITOR_STAMP, line) is not None for line in sample) > len(sample):
-        lines = pc.replace_substring_regex(sheet.lines, _MONITOR_STAMP, "")
+        lines = pc.replace_substring_regex(sheet.lines, _MONITOR_STAMP, " ")  # no line may be left empty
         return as_plain_rows(replace(sheet, lines=lines, origin=f"{sheet.origin}, less a serial monitor's time stamps"))
     shapes = Counter(tuple(" ".join(part.split()) for part in _BETWEEN_NUMBERS.split(line)) for line in sample)
     texts, count = shapes.most_common(1)[0] if shapes else ((), 0)

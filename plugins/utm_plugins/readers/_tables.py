@@ -22,6 +22,7 @@ _MOST_GAPS = 100_000
 _MOST_TABLES = 2_000
 _MOST_COLUMNS = 2_000
 _SAMPLED_LINES = 120
+_MOST_CHARACTERS_SAMPLED = 1_000
 _MOST_BLOCKS_READ_APART = 50
 _OF_A_SPECIMEN = f"{_words.SPECIMEN}|{_words.WIDTH}|{_words.DIAMETER}|{_words.AREA}"
 _STARTS_SOMETHING = rf"{_words.SPECIMEN}|\b(start|tare|test|mode)\b|[\t;,|(\[].*[\t;,|)\]]"
@@ -62,6 +63,7 @@ class Table:
 def find_tables(sheet: Sheet, separator: str | None, skip: int = 0) -> tuple[list[Table], list[str]]:
     """Every table after the first `skip` lines, and the text after the last. Blank lines count for nothing."""
     sample = [line for line in sheet.pick(_spread(np.arange(skip, len(sheet.lines)))) if line.strip(' \t\n,;|"')]
+    sample = [line[:_MOST_CHARACTERS_SAMPLED] for line in sample]
     separator = sheet.separator or separator or _separator(sample)
     is_row = find_rows(sheet.lines, separator, sample)
     is_row[:skip] = False

@@ -43,7 +43,7 @@ OTHER_CHANNEL = (
 
 WIDTH = r"width|breite|largeur|ancho|anchura|largura|larghezza|szerokosc|ширина|宽|幅|폭|\bb ?0\b"
 THICKNESS = r"thick|dicke|epaisseur|espesor|grosor|espessura|spessore|grubosc|толщина|厚|두께|\ba ?0\b"
-DIAMETER = r"diamet|\bdia\b|durchmesser|srednica|диаметр|直径|外径|직경|\bd ?0\b|ø|⌀"
+DIAMETER = r"diamet|\bdia\b|durchmesser|srednica|диаметр|直径|外径|직경|\bd ?0\b|^ø|⌀"
 AREA = r"\barea\b|cross.?section|querschnitt|^section|seccion|przekroj|площадь|面积|面積|단면적|\bs ?0\b"
 GAUGE_LENGTH = (
     r"ga(u?g|gu)e ?len|messlange|(initial|original|reference) length|longueur (initiale|utile|de (mesure|reference))"

@@ -190,6 +190,12 @@ def test_a_doubtful_section_is_named_and_not_used(read, header, doubt):
     assert doubt in curve.warnings[0]
 
 
+def test_an_area_under_an_unknown_word_is_known_by_its_unit(read):
+    (curve,) = read("Pinta-ala,0.4,cm2\nBending modulus,\n" + PLAIN)
+    assert (curve.specimen.area, curve.test) == (40, None)
+    assert "--area" in curve.warnings[0]
+
+
 def test_own_export_gives_back_the_run(read):
     (curve,) = read(EXPORT)
     assert (curve.test, curve.standard, curve.end_reason, curve.lost_samples) == ("tensile", "d638", "break", 3)
