@@ -16,6 +16,7 @@ from bluesky.utils import FailedStatus
 from utm_ophyd import MachineFault, RefusedError, Specimen
 from utm_ophyd._relay import Plan
 from utm_ophyd._units import Quantity
+from utm_ophyd.polisher._countdown import countdown
 from utm_ophyd.polisher._device import Polisher
 from utm_ophyd.polisher._preparations import catalog_folder, identity, mark_prepared
 from utm_ophyd.polisher._programme import question, spells, timed
@@ -192,7 +193,8 @@ class _Preparation:
             settings = (machine.set_speed, step.rpm, machine.direction, step.direction)
             yield from bps.mv(*settings, machine.head, step.head, machine.water, step.water)
             turning = yield Msg("set", machine, spell.seconds, group=machine.name)
-            yield from wait_collecting(machine, turning.outcome)
+            with countdown(machine, spell.seconds) as update:
+                yield from wait_collecting(machine, turning.outcome, update)
             yield from bps.wait(machine.name)
             turning.outcome.result()  # a pause may have cut the wait short
         yield from self._record_step(is_complete=True)

@@ -1,12 +1,12 @@
 import shutil
 
 import pytest
-from helpers import objects, samples
+from helpers import SMALL_STRIP, objects, samples
 
 from utm_ophyd import Specimen
 from utm_ophyd.cli import main
 from utm_ophyd.polisher._preparations import catalog_folder, mark_prepared, preparations_of
-from utm_plans import polish
+from utm_plans import hold, mechanical_test, polish
 
 
 def test_the_machines_own_recipe_runs_to_its_end_from_the_command_line(catalog, capsys):
@@ -32,6 +32,14 @@ def test_a_run_is_read_from_tiled_and_found_by_its_specimens(new_lab):
     folder = catalog_folder(lab.machine.store)
     assert [preparations_of(folder, each, simulated=True) for each in mounts] == [[uid], []]
     assert preparations_of(folder, mounts[0], simulated=False) == []
+
+
+def test_a_later_test_of_a_specimen_names_the_run_that_prepared_it(new_lab):
+    piece = SMALL_STRIP.replace(name="prepared")
+    shop, lab = new_lab("mild-steel", "polisher"), new_lab()
+    (preparation,) = shop.RE(polish(shop.machine, piece, seconds=1))
+    (test,) = lab.RE(mechanical_test(lambda machine, specimen: hold(machine, seconds=0.1))(lab.machine, piece))
+    assert lab.catalog[test].start["preparations"] == [preparation]
 
 
 @pytest.mark.parametrize("name", ["../../up", "CON", "a/b\\c:*?", "é" * 5000, "\0", "."], ids=range(6))

@@ -9,8 +9,7 @@ from helpers import wait_until
 
 from utm_ophyd import MachineFault, RefusedError, Specimen
 
-MACHINES = ["polisher"]
-both_machines = pytest.mark.parametrize("machine", MACHINES)
+both_machines = pytest.mark.parametrize("machine", ["polisher", "polisher-analogue"])
 
 
 @both_machines
@@ -71,9 +70,12 @@ def test_an_abort_during_a_pause_closes_the_run_with_what_was_done(new_shop):
     assert (shop.mechanics.is_moving, shop.machine.state.get()) == (False, "idle")
 
 
-@pytest.mark.parametrize(("number", "ending"), [(signal.SIGINT, FailedStatus), (signal.SIGTERM, SystemExit)])
-def test_a_signal_stops_the_platen_and_keeps_the_data(new_shop, number, ending):
-    shop = new_shop(realtime=True)
+@pytest.mark.parametrize(
+    ("machine", "number", "ending"),
+    [("polisher", signal.SIGTERM, SystemExit), ("polisher-analogue", signal.SIGINT, FailedStatus)],
+)
+def test_a_signal_stops_the_platen_and_keeps_the_data(new_shop, machine, number, ending):
+    shop = new_shop(machine, realtime=True)
     shop.once_turning(lambda: os.kill(os.getpid(), number))
     with pytest.raises(ending):
         shop.polish()
@@ -89,6 +91,9 @@ def test_a_signal_stops_the_platen_and_keeps_the_data(new_shop, number, ending):
         ("polisher", "estop", "drive-fault: the drive reports F0003"),
         ("polisher", "board-reset", "drive-fault: the drive switched itself off"),
         ("polisher", "unplug", "unplug"),
+        ("polisher-analogue", "estop", "estop"),
+        ("polisher-analogue", "board-reset", "board-reset"),
+        ("polisher-analogue", "unplug", "unplug"),
     ],
 )
 def test_a_fault_ends_the_run_stops_the_platen_and_keeps_the_data(new_shop, machine, fault, reason):
@@ -149,6 +154,12 @@ def test_the_device_suits_plain_bluesky_plans(new_shop):
     }
     with pytest.raises(RefusedError, match="30 to 600 rpm"):
         machine.set_speed.put(601)
+
+
+def test_a_terminal_shows_the_time_that_is_left(new_shop, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    new_shop().polish(seconds=70)
+    assert "\r0:00 left, at 0 rpm" in capsys.readouterr().err
 
 
 def test_mounts_keep_their_names_as_typed(new_shop):

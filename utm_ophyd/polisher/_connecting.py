@@ -3,6 +3,8 @@
 from functools import partial
 
 from .._instrument import SimulationOptions
+from ..link._transport import SerialTransport
+from ._analogue import Analogue
 from ._device import Polisher
 from ._g110 import G110
 from ._profile import PolisherProfile
@@ -10,8 +12,10 @@ from ._uss import SerialLine
 
 
 def connect_to_port(profile: PolisherProfile, port: str) -> Polisher:
-    assert profile.uss
-    polisher = Polisher(profile, partial(G110, profile, SerialLine(port, profile.uss.baud)))
+    if profile.uss:
+        polisher = Polisher(profile, partial(G110, profile, SerialLine(port, profile.uss.baud)))
+    else:
+        polisher = Polisher(profile, partial(Analogue, profile, SerialTransport(port)))
     polisher.connect()
     return polisher
 
@@ -20,7 +24,7 @@ def connect_to_simulation(profile: PolisherProfile, options: SimulationOptions) 
     from ._sim import InProcessLine, simulate
 
     line = InProcessLine(simulate(profile, options))
-    polisher = Polisher(profile, partial(G110, profile, line))
+    polisher = Polisher(profile, partial(G110 if profile.uss else Analogue, profile, line))
     if not options.realtime:
         polisher.answers_itself = True
         line.may_hurry = lambda: polisher.is_waiting

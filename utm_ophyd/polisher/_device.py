@@ -13,7 +13,7 @@ from .._errors import MachineFault, RefusedError, choose
 from .._instrument import Store
 from .._units import Quantity, quantity
 from ..devices._signals import Readback, Setting, when_done
-from ._platen import DriveFor, Reading, Turn
+from ._platen import DriveFor, Reading, Turn, conclude
 from ._profile import PolisherProfile
 from ._recipe import LONGEST_STEP
 from ._recorder import Recorder
@@ -108,9 +108,10 @@ class Polisher(Device):  # type: ignore[misc]
                 if self._turning.turn == turn and not self._is_paused:  # a RunEngine, replaying after a pause
                     return self._turning
                 raise RefusedError("The platen has a turn to finish. Wait for that, or stop it.")
+            ended = self.drive.run(turn)
             turning = self._turning = Turning(self, turn)
             self._is_paused = False
-            self.drive.run(turn).add_done_callback(lambda done: self._end(turning, done))
+            ended.add_done_callback(lambda done: self._end(turning, done))
             return turning
 
     def at_rest(self) -> Future[None]:
@@ -183,14 +184,11 @@ class Polisher(Device):  # type: ignore[misc]
             self._awaiting_rest.pop().set_exception(fault)
 
     def _end(self, turning: Turning, done: Future[Any]) -> None:
-        def conclude(last: Future[Any]) -> None:
+        def finish(last: Future[Any]) -> None:
             self._turning = None
-            if error := last.exception():
-                turning.outcome.set_exception(error)
-            else:
-                turning.outcome.set_result(None)
+            conclude(turning.outcome, last.exception())
 
-        (done if done.exception() else self.at_rest()).add_done_callback(conclude)
+        (done if done.exception() else self.at_rest()).add_done_callback(finish)
 
     @property
     def _speed(self) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._errors import MachineFault, RefusedError
 from . import _g110_setup as g110
-from ._platen import Listener, Reading, Turn
+from ._platen import Listener, Reading, Turn, conclude
 from ._profile import PolisherProfile, Uss
 from ._uss import Line, Master, Telegram
 
@@ -199,11 +199,9 @@ class G110:
         return abs(turn.rpm) / self._profile.platen.rpm_per_hz
 
     def _finish(self, failure: MachineFault | None) -> None:
-        turn, self._turn = self._turn, None
-        if turn and failure:
-            self._outcome.set_exception(failure)
-        elif turn:
-            self._outcome.set_result(None)
+        if self._turn:
+            self._turn = None
+            conclude(self._outcome, failure)
 
     def _lose(self, fault: MachineFault) -> None:
         with self.lock:

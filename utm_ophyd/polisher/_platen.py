@@ -59,3 +59,10 @@ class PlatenDrive(Protocol):
 
 
 DriveFor = Callable[[Listener], PlatenDrive]
+
+
+def conclude(outcome: Future[None], failure: BaseException | None) -> None:
+    if failure:
+        outcome.set_exception(failure)
+    else:
+        outcome.set_result(None)

@@ -16,14 +16,15 @@ class Mechanics:
     def __init__(self, profile: PolisherProfile, faults: Iterable[str], kinds: Iterable[str]) -> None:
         self.profile = profile
         self.time = self.frequency = self.rpm = self.angle = 0.0
-        self.is_powered = self.has_had_a_fault = False
+        self.relays = 0  # a bit each for the head and the water
+        self.has_had_a_fault = False
         self.faults: set[str] = set()
         self._planned = sorted(_planned(text, tuple(kinds)) for text in faults)
         self._first_motion = math.inf
 
     @property
     def is_moving(self) -> bool:
-        return bool(self.rpm or self.frequency)
+        return bool(self.rpm or self.frequency or self.relays & 1)
 
     def is_planned(self, kind: str) -> bool:
         return any(kind == planned for _, planned in self._planned)
@@ -31,7 +32,6 @@ class Mechanics:
     def advance(self, seconds: float, target: float | None, ramp: float) -> None:
         """The inverter heads for `target` Hz, taking `ramp` seconds for its whole range. None lets the motor coast."""
         before = self.rpm
-        self.is_powered = target is not None
         if target is None:
             self.frequency, self.rpm = 0.0, _towards(self.rpm, 0.0, _COASTING * seconds)
         else:

@@ -6,7 +6,7 @@ from typing import Protocol
 from ..._errors import RefusedError
 from ..._instrument import SimulationOptions
 from .._profile import PolisherProfile
-from ._g110 import FAULT_KINDS, SimulatedG110
+from . import _g110
 from ._mechanics import Mechanics
 
 _NOISY_BYTES = 0.002
@@ -57,7 +57,21 @@ class Simulation:
 
 def simulate(profile: PolisherProfile, options: SimulationOptions) -> Simulation:
     truth = options.machine if isinstance(options.machine, PolisherProfile) else profile
+    if bool(truth.board) != bool(profile.board):
+        raise RefusedError(f"{truth.name} and {profile.name} do not speak the same protocol. Simulate one like it.")
+    if truth.board:
+        return _with_a_board(truth, options)
     if options.firmware:
         raise RefusedError(f"{truth.name} has no board, and so no firmware to emulate. Leave out --firmware.")
-    mechanics = Mechanics(truth, options.faults, FAULT_KINDS)
-    return Simulation(mechanics, SimulatedG110(mechanics), options.seed)
+    mechanics = Mechanics(truth, options.faults, _g110.FAULT_KINDS)
+    return Simulation(mechanics, _g110.SimulatedG110(mechanics), options.seed)
+
+
+def _with_a_board(profile: PolisherProfile, options: SimulationOptions) -> Simulation:
+    from ...sim._emulated import EmulatedBoard
+    from ...sim._virtual import VirtualBoard
+    from ._wiring import FAULT_KINDS, Wiring
+
+    mechanics = Mechanics(profile, options.faults, FAULT_KINDS)
+    board: Controller = (EmulatedBoard if options.firmware else VirtualBoard)(Wiring(mechanics))
+    return Simulation(mechanics, board, options.seed)
