@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import time
 
@@ -158,8 +159,8 @@ def test_the_device_suits_plain_bluesky_plans(new_shop):
 
 def test_a_terminal_shows_the_time_that_is_left(new_shop, capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    new_shop().polish(seconds=70)
-    assert "\r0:00 left, at 0 rpm" in capsys.readouterr().err
+    new_shop(realtime=True).polish(seconds=1.5)
+    assert re.search(r"\r0:0[12] left, at \d+ rpm", capsys.readouterr().err)
 
 
 def test_mounts_keep_their_names_as_typed(new_shop):
