@@ -1,6 +1,7 @@
 """A platen whose drive takes run, reverse and an analogue speed from our own board, which also keeps the time."""
 
 import logging
+import math
 import threading
 from concurrent.futures import Future
 from typing import Any
@@ -75,7 +76,7 @@ class Analogue:
 
     def open(self) -> None:
         self._before: m.Sample | None = None
-        self._time = 0.0
+        self._time = self._frequency = 0.0
         identity = self._link.open()
         try:
             self._link.stop().result()
@@ -135,16 +136,11 @@ class Analogue:
             before, self._before = self._before or sample, sample
             passed = ((sample.time_us - before.time_us) & 0xFFFFFFFF) / 1e6
             self._time += passed
-            frequency = 0.0
-            if passed and before.flags & m.Flag.MOVING:  # at rest the position may have been zeroed
-                share = (sample.position - before.position) / passed / _FULL_SPEED
-                frequency = share * self._profile.drive.max_frequency
-            if self._turn and abs(frequency / self._hertz(self._turn) - 1) < _JITTER:
-                frequency = self._hertz(self._turn)
+            self._frequency = self._frequency_after(before, sample, passed)
             has_begun = self._feeder.identify(sample.segment)[0] == self._feeder.segments_sent
             is_timed = has_begun and not self._is_paused and self._status.end == m.End.NONE
-            is_driven = bool(sample.flags & m.Flag.MOVING)
-            self._listener.on_reading(Reading(self._time, frequency, is_driven, self._turn if is_timed else None))
+            turn, is_driven = self._turn if is_timed else None, bool(sample.flags & m.Flag.MOVING)
+            self._listener.on_reading(Reading(self._time, self._frequency, is_driven, turn))
 
     def on_status(self, status: m.Status) -> None:
         with self._news:
@@ -156,6 +152,16 @@ class Analogue:
         self._finish(fault)
         self._feeder.on_lost(fault)
         self._listener.on_lost(fault)
+
+    def _frequency_after(self, before: m.Sample, sample: m.Sample, passed: float) -> float:
+        drive, ordered = self._profile.drive, 0.0
+        if passed and before.flags & m.Flag.MOVING:  # at rest the position may have been zeroed
+            ordered = (sample.position - before.position) / passed / _FULL_SPEED * drive.max_frequency
+        if self._turn and abs(ordered / self._hertz(self._turn) - 1) < _JITTER:
+            return self._hertz(self._turn)
+        # The board drops its output at once, and the drive then brakes along its own ramp.
+        braking = abs(self._frequency) - drive.max_frequency / drive.ramp * passed
+        return math.copysign(braking, self._frequency) if braking > abs(ordered) else ordered
 
     def _hertz(self, turn: Turn) -> float:
         return turn.rpm / self._profile.platen.rpm_per_hz
