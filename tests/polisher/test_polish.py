@@ -27,7 +27,8 @@ def test_each_step_turns_as_far_as_its_speed_and_time_say_and_never_under_a_prom
     assert list(steps.revolutions) == pytest.approx([300 * 12 / 60, 120 * 6 / 60], rel=0.03)
     assert list(steps.seconds_turned) == pytest.approx([12, 6], abs=0.3)
     assert shop.mechanics.angle / 360 == pytest.approx(60 - 12, rel=0.05)  # the profile's rpm/Hz ignores slip
-    running = samples[samples.set_speed != 0].groupby("step")[["speed", "head", "water"]].last()
+    running = samples[samples.set_speed != 0].sort_values("speed", key=abs)  # the last sample may be on the ramp down
+    running = running.groupby("step")[["speed", "head", "water"]].last()
     assert running.to_numpy().ravel() == pytest.approx([300, 1, 1, -120, 0, 0], abs=0.1)
     assert len(shop.prompts) == 4
     assert set(shop.speeds_at_prompts) == {0}
