@@ -21,6 +21,7 @@ _ENOUGH_SAMPLES = 80
 _NOISY = 3  # times the profile's noise
 _OFFSET = 0.05  # of the capacity
 _VISIBLE_MOVE = 0.008  # of the stroke
+_LONGEST_MOVE = 10  # s
 _SWITCH_KEYS = dict(
     zip(
         m.Switch,
@@ -87,9 +88,13 @@ def check_up(
         yield from findings
         if profile and switches and ask:
             yield from _each_switch(board, profile, ask)
-        if not (profile and move):
+        if profile and move and profile.drive.kind == "manual":
+            yield from _handwheel(board, ask)
+        elif not (profile and move):
             yield Finding("direction", "note", "not checked. With the grips empty, add --move (and --machine).")
-        elif any(finding.verdict == "fix" and finding.check != "sample rate" for finding in findings):
+        elif any(
+            finding.verdict == "fix" and finding.check not in ("sample rate", "extensometer") for finding in findings
+        ):
             yield Finding("direction", "note", "not checked: nothing moves until the rest is fixed.")
         else:
             yield from _directions(board, profile, ask)
@@ -119,6 +124,13 @@ def _at_rest(board: _Board, profile: Profile | None) -> Iterator[Finding]:
         yield from _load_cell(valid, profile)
     elif cleared.reply == m.Reply.OK:
         yield Finding("load cell", "fix", "it gives too few readings. Check the converter's wires and power.")
+    if profile and profile.extensometer:
+        if sum(bool(sample.flags & m.Flag.GAUGE_VALID) for sample in samples) > len(samples) / 2:
+            yield Finding("extensometer", "ok", "it gives readings.")
+        else:
+            yield Finding("extensometer", "fix", "it gives too few readings. Check its wires, and its HX711's rate.")
+    if cleared.switches & m.Switch.INTERLOCK:
+        yield Finding("interlock", "note", "it is high: the other board is off, not set up, or has a fault.")
     if pressed := [key for bit, key in _SWITCH_KEYS.items() if cleared.switches & bit]:
         remedy = "If it is not pressed, check its wire, or swap its `active` level in the profile."
         yield Finding("switches", "fix", f"{', '.join(pressed)} reads as pressed. {remedy}")
@@ -165,11 +177,11 @@ def _load_cell(samples: list[m.Sample], profile: Profile | None) -> Iterator[Fin
 def _each_switch(board: _Board, profile: Profile, ask: Ask) -> Iterator[Finding]:
     # While a segment runs the jog buttons move nothing. The emergency stop ends it, so that comes last.
     board.feeder.run(iter([(m.Segment(shape=m.Shape.HOLD, until=m.Until.TIME, duration_ms=2**32 - 1), 0)]))
-    for bit, key in sorted(_SWITCH_KEYS.items(), key=lambda pair: pair[0] == m.Switch.ESTOP):
+    for _, key in sorted(_SWITCH_KEYS.items(), key=lambda pair: pair[0] == m.Switch.ESTOP):
         if switch := getattr(profile.switches, key):
             ask(f"Hold {key} pressed, and press Enter: ")
             seen = [name for each, name in _SWITCH_KEYS.items() if board.status.switches & each]
-            if board.status.switches == bit:
+            if seen == [key]:
                 yield Finding(key, "ok", "seen.")
             else:
                 yield Finding(
@@ -185,10 +197,9 @@ def _each_switch(board: _Board, profile: Profile, ask: Ask) -> Iterator[Finding]
 def _directions(board: _Board, profile: Profile, ask: Ask | None) -> Iterator[Finding]:
     steps, unit = profile.steps_per_unit, profile.units.position
     before = board.listen(3)[-1]
-    distance, speed = (
-        round(_VISIBLE_MOVE * profile.travel.stroke * steps),
-        profile.travel.jog_fast / 60 * steps / 2,
-    )
+    has_valves = profile.drive.kind == "valves"  # which are left open, to show what the flow regulator is set to
+    speed = (profile.travel.max_speed if has_valves else profile.travel.jog_fast / 2) / 60 * steps
+    distance = round(min(max(_VISIBLE_MOVE * profile.travel.stroke * steps, speed), _LONGEST_MOVE * speed))
     counts = abs(profile.load_cell.counts_per_unit)
     board.link.ask(m.Tare(before.raw))
 
@@ -204,11 +215,13 @@ def _directions(board: _Board, profile: Profile, ask: Ask | None) -> Iterator[Fi
             raise
         yield _encoder_problem(profile, board.listen(2)[-1].encoder - before.encoder)
         return
-    after = board.listen(3)[-1]
+    under_way, after = list(board.samples), board.listen(3)[-1]
     moved = (after.position - before.position) / steps
     if end == m.End.LOAD:
         yield Finding("direction", "fix", "the cell took load, so the move was cut short. Empty the grips.")
-    elif profile.encoder:
+    elif has_valves:
+        yield _flow(profile, under_way)
+    elif profile.drive.kind == "stepper" and profile.encoder:
         measured = (after.encoder - before.encoder) / profile.encoder_counts_per_unit
         is_true = abs(measured - moved) <= 0.01 * moved + 2 / abs(profile.encoder_counts_per_unit)
         remedy = "" if is_true else " Check drive.pulses_per_turn against the driver's switches."
@@ -218,8 +231,42 @@ def _directions(board: _Board, profile: Profile, ask: Ask | None) -> Iterator[Fi
     elif ask("Did the grips move apart? [y/n] ").startswith("y"):
         yield Finding("direction", "ok", "positive is tension.")
     else:
-        yield Finding("direction", "fix", "swap `active` of drive.direction, and toggle encoder.reversed.")
+        yield Finding("direction", "fix", f"{_reversal(profile)}, and toggle encoder.reversed.")
     go(before.position, -1)
+
+
+def _flow(profile: Profile, samples: list[m.Sample]) -> Finding:
+    speeds = [
+        (late.position - early.position) / ((late.time_us - early.time_us) & 0xFFFFFFFF) * 60e6 / profile.steps_per_unit
+        for early, late in zip(samples, samples[3:], strict=False)
+        if late.position > early.position
+    ]
+    # The board throttles a ram that is too quick by closing the valve now and then, so its speed shows only at best.
+    found, wanted = sorted(speeds)[len(speeds) * 9 // 10], profile.travel.max_speed
+    is_right = abs(found / wanted - 1) < 0.15
+    remedy = "" if is_right else f" Set the regulator to {wanted:g}, or change travel.max_speed."
+    return Finding(
+        "flow", "ok" if is_right else "fix", f"{found:.3g} {profile.units.speed} with the valve open.{remedy}"
+    )
+
+
+def _handwheel(board: _Board, ask: Ask | None) -> Iterator[Finding]:
+    if ask is None:
+        yield Finding("direction", "note", "not checked: it needs a person at the handwheel. Run this in a terminal.")
+        return
+    before = board.listen(2)[-1].position
+    ask("Give the handwheel one turn forward, and press Enter: ")
+    if (turned := board.listen(2)[-1].position - before) > 0:
+        yield Finding("encoder", "ok", f"it counted {turned}.")
+    else:
+        yield Finding(
+            "encoder", "fix", "it counts backwards. Toggle encoder.reversed." if turned else "it saw nothing."
+        )
+
+
+def _reversal(profile: Profile) -> str:
+    remedies = {"frequency": "swap two of the motor's phases", "valves": "swap drive.forward and drive.reverse"}
+    return remedies.get(profile.drive.kind, "swap `active` of drive.direction")
 
 
 def _encoder_problem(profile: Profile, counts: int) -> Finding:
@@ -227,7 +274,7 @@ def _encoder_problem(profile: Profile, counts: int) -> Finding:
     if abs(counts) < 2:
         text = "it did not turn. Check the motor's power, the emergency stop, drive.enable, and its wires."
     elif travel < 0:
-        text = "it counts backwards. If the grips moved apart, toggle encoder.reversed; if not, drive.direction."
+        text = f"it counts backwards. If the grips moved apart, toggle encoder.reversed; if not, {_reversal(profile)}."
     else:
-        text = "it does not keep pace with the motor. Check drive.pulses_per_turn and encoder.counts_per_turn."
+        text = "it does not keep pace with the motor. Check the profile's drive and encoder against them."
     return Finding("encoder", "fix", text)

@@ -94,7 +94,7 @@ def open_lab(
     machine
         A name from `utm machines`, or a profile's file.
     port
-        The serial port of a real board, or the link made by `utm sim`.
+        The serial port of a real board, or the link made by `utm sim`. For two boards, "LINEAR,ROTARY".
     sim
         A simulated material's name, or a file with a measured curve. Each test gets a fresh specimen.
     catalog

@@ -13,6 +13,7 @@ from ._ramp import preload, ramp, unload
 from ._tare import tare
 from ._test import mechanical_test
 from ._timed_tests import creep, relaxation
+from ._two_axes import follow, holding, tension_torsion
 
 __all__ = [
     "batch",
@@ -23,7 +24,9 @@ __all__ = [
     "cycle",
     "cyclic",
     "flexure",
+    "follow",
     "hold",
+    "holding",
     "home",
     "mechanical_test",
     "peel",
@@ -35,6 +38,7 @@ __all__ = [
     "shear",
     "tare",
     "tensile",
+    "tension_torsion",
     "torsion_sweep",
     "unload",
 ]

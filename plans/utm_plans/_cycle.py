@@ -190,6 +190,8 @@ def _peak_rate(machine: Machine, name: str, value: Quantity, first: Target, seco
     else:
         rate = targets.rate(machine, name, value)
         rate = rate._replace(value=abs(rate.value))
+    if is_sine or rate.control != Control.POSITION:
+        targets.check_is_powered(machine, "This kind of cycle")
     if is_sine and rate.control == Control.POSITION and first.control == Control.EXTENSION:
         rate = rate._replace(control=Control.EXTENSION)
     if is_sine and rate.control != first.control:

@@ -92,6 +92,8 @@ def hold(
 
 
 def check_controllable(machine: Machine, goal: Target, step: str) -> None:
+    if goal.control != Control.POSITION:
+        targets.check_is_powered(machine, f"{step} at a load or a strain")
     least = GRIPPING * machine.profile.load_cell.noise
     if goal.control == Control.LOAD and abs(goal.value) < least:
         raise RefusedError(

@@ -12,7 +12,7 @@ from utm_ophyd.devices import Machine
 
 from . import _ramp
 from ._ramp import default_preload, ramp
-from ._standards import flexure_speed, tensile_speeds
+from ._standards import ELASTIC_STRESS_RATE, flexure_speed, stress_rate_speeds, tensile_speeds
 from ._stub import active_test, in_turn
 from ._test import mechanical_test
 
@@ -28,6 +28,7 @@ def tensile(
     *,
     speed: Quantity | None = None,
     modulus_speed: Quantity | None = None,
+    stress_rate: Quantity | None = None,
     preload: Quantity | None = None,
     until_strain: Quantity | None = None,
     break_above: Quantity | None = None,
@@ -41,6 +42,9 @@ def tensile(
         mm/min. By default the standard's, or 5.
     modulus_speed
         mm/min for a slow first stage. ISO 527 always has one; the metals' standards do unless a speed is given.
+    stress_rate
+        MPa/s up to yield, as in ISO 6892-1's method B; `modulus_speed` is then the speed through yield. Under that
+        standard, with an extensometer and no speed given, it is 12.
     preload
         N, at which the slack is taken up. By default 0.1 MPa.
     until_strain
@@ -48,22 +52,31 @@ def tensile(
     break_above
         N. The loss of a smaller load is seating, and no break. By default twice the preload.
     """
-    usual = tensile_speeds(standard, specimen)
+    if standard == "iso6892" and machine.profile.extensometer and (speed, modulus_speed, stress_rate) == (None,) * 3:
+        stress_rate = ELASTIC_STRESS_RATE if specimen.area else None
+    usual = tensile_speeds(standard, specimen) if stress_rate is None else stress_rate_speeds(specimen)
     pace = _speed(machine, speed, usual.speed)
-    stage = None if speed is not None and not usual.is_stage_for_modulus_only else usual.stage_speed
+    has_stage = speed is None or usual.is_stage_for_modulus_only or stress_rate is not None
+    stage = usual.stage_speed if has_stage else None
     if modulus_speed is not None or stage is not None:
         stage = _speed(machine, modulus_speed, min(stage or pace, pace), "modulus_speed")
-    seat, floor = _preload(machine, preload, 1, pace)
+    seat, floor = _preload(machine, preload, 1, stage or pace)
     limit = None if until_strain is None else positive(until_strain, "", "until_strain")
     ends: dict[str, Any] = {"until_break": True, "break_above": floor if break_above is None else break_above}
     ends["until_position"] = _end_of_stroke(machine, specimen)
     stage_strain = min(usual.stage_strain or 0.005, limit or 1)
-    slow = ramp(machine, speed=stage, until_strain=stage_strain, **ends) if stage else None
+    rate: dict[str, Any] = {"speed": stage}
+    if stress_rate is not None:
+        rate = {"stress_rate": positive(stress_rate, "MPa/s", "stress_rate"), "max_speed": stage}
+    slow = ramp(machine, until_strain=stage_strain, **rate, **ends) if stage else None
     pull = ramp(machine, speed=pace, until_strain=limit, **ends)
 
     def steps() -> Plan:
         yield from seat
-        if slow and ((yield from slow) != "strain" or stage_strain == limit):
+        reason = (yield from slow) if slow else None
+        if stress_rate is not None:  # meeting the speed limit is how yield is meant to go
+            machine.recorder.seconds_speed_limited = 0.0
+        if slow and (reason != "strain" or stage_strain == limit):
             pull.close()
         else:
             yield from pull

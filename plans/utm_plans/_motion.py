@@ -3,6 +3,7 @@
 import asyncio
 import math
 import statistics
+import sys
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
@@ -35,10 +36,11 @@ def perform(
 
     def run() -> Plan:
         try:
+            _tell_the_hand(machine, moves)
             motion: Motion = yield Msg("set", machine.sequencer, moves, group=machine.sequencer.name)
             yield from wait_collecting(machine, motion.outcome, watch)
         except BaseException:
-            machine.axis.stop()  # at once: a halted plan may send no more messages
+            machine.halt()  # at once: a halted plan may send no more messages
             raise
         yield from bps.wait(machine.sequencer.name)
         if (end := motion.outcome.result()) == End.STOP:
@@ -48,6 +50,21 @@ def perform(
     # A resume must not start the moves again: the board has kept them.
     end: End = yield from rewindable_wrapper(run(), False)
     return end
+
+
+def _tell_the_hand(machine: Machine, moves: Iterable[Move]) -> None:
+    """On a handwheel, the screen repeats what the lamps show."""
+    test = active_test(machine)
+    if machine.profile.drive.kind == "manual":
+        words = "Follow the lamps: turn the way that is lit, and stop when both are out."
+        if isinstance(moves, list) and len(moves) == 1:
+            way = "forward" if moves[0].rate > 0 else "back"
+            words = (
+                f"Turn the handwheel {way}, steadily." if moves[0].shape == Shape.RAMP else "Hold the handwheel still."
+            )
+        if words != test.told:
+            print(words, file=sys.stderr, flush=True)
+        test.told = words
 
 
 def wait_collecting(machine: Machine, future: Future[Any], watch: Callable[[], None] | None = None) -> Plan:

@@ -115,13 +115,13 @@ def ramp(
     def run() -> Plan:
         if distance is not None:
             way = -abs(distance) if rate.value < 0 else distance
-            goals["by"] = targets.target(machine, "position", machine.axis.position + way)
+            goals["by"] = targets.target(machine, units.position_name, machine.axis.position + way)
         direction = _direction(machine, rate, goals)
         fields = {field: value for goal in goals.values() for field, value in goal.field.items()}
         aimed = replace(move, rate=direction * abs(rate.value), **fields)  # type: ignore[arg-type]
         end = yield from run_ramp(machine, aimed)
         if end == End.YIELD and until_break:  # past its greatest load, a specimen can only be pulled
-            gentle = direction * min(targets.speed_or_slow(machine, None), move.speed_limit or math.inf)
+            gentle = direction * (move.speed_limit or targets.speed_or_slow(machine, None))
             end = yield from perform(machine, [replace(aimed, control=Control.POSITION, rate=gentle)])
         is_by_stress = end == End.LOAD and until_stress is not None
         return conclude(machine, end, "a ramp", break_expected=until_break, reached="stress" if is_by_stress else None)
@@ -229,7 +229,11 @@ def preload(machine: Machine, force: Quantity | None = None, *, speed: Quantity 
     speed
         mm/min (deg/min); by default the slow jog's.
     """
-    load = default_preload(machine) if force is None else targets.target(machine, "force", force).value
+    load = (
+        default_preload(machine)
+        if force is None
+        else targets.target(machine, machine.profile.units.load_name, force).value
+    )
     direction = 1 if load >= 0 else -1
     approach = Move(rate=direction * targets.speed_or_slow(machine, speed), break_above=abs(load) / 2)
 
@@ -265,6 +269,10 @@ def unload(machine: Machine, *, speed: Quantity | None = None) -> Plan:
             down = Move(rate=direction * pace, load=-direction * nearly_none, position=farthest)
             if (yield from perform(machine, [down])) != End.LOAD:
                 raise MachineFault("no-zero", "the load did not come to zero. Free the specimen, and tare.")
+            if profile.least_move > clearance:  # it may have crossed the free play already
+                yield from perform(machine, [settle(machine)])
+                active_test(machine).is_unloaded = abs(axis.load) <= nearly_none
+                return "unloaded"
             edge = axis.position
             clear = replace(down, position=edge + direction * clearance, load=direction * 2 * nearly_none)
             if (yield from perform(machine, [clear])) == End.LOAD:  # there is less free play than the profile says

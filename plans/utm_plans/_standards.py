@@ -12,6 +12,7 @@ _STANDARDS_OF = {
     "compression": ("d695",),
     "torsion": ("e143",),
 }
+ELASTIC_STRESS_RATE = 12.0  # MPa/s: within ISO 6892-1's 2-20 below 150 GPa, and its 6-60 above
 
 
 class TensileSpeeds(NamedTuple):
@@ -23,11 +24,13 @@ class TensileSpeeds(NamedTuple):
     is_stage_for_modulus_only: bool = False
 
 
-def standard_for(kind: str | None, specimen: Specimen, named: str | None) -> str | None:
-    """The standard that was named or, for a dumbbell in tension, the one that its shape comes from."""
+def standard_for(kind: str | None, specimen: Specimen, named: str | None, usual: str | None) -> str | None:
+    """The standard that was named; else, in tension, the one that a dumbbell's shape comes from; else the machine's."""
     if named is None:
         family = (specimen.type or "").partition("-")[0]
-        return family if family in STANDARDS and kind in (None, "tensile") else None
+        if family in STANDARDS and kind in (None, "tensile"):
+            return family
+        return usual if usual in _STANDARDS_OF.get(kind or "", ()) else None
     standard = choose("standard", named, STANDARDS)
     if kind in _STANDARDS_OF and standard not in _STANDARDS_OF[kind]:
         raise RefusedError(f"{standard} is not a {kind} standard. Choose from: {', '.join(_STANDARDS_OF[kind])}.")
@@ -49,6 +52,15 @@ def tensile_speeds(standard: str | None, specimen: Specimen) -> TensileSpeeds:
         case "d412" | "iso37":
             return TensileSpeeds(500)
     return TensileSpeeds(1 if specimen.type == "d638-V" else 5)
+
+
+def stress_rate_speeds(specimen: Specimen) -> TensileSpeeds:
+    """ISO 6892-1's method B, after its elastic stage: 0.001 /s through yield, then under 0.008 /s."""
+    if not (length := specimen.narrow_length or specimen.free_length):
+        raise RefusedError(
+            "The speeds that follow a stress rate depend on the specimen's length. Give its gauge length."
+        )
+    return TensileSpeeds(0.006 * 60 * length, 0.001 * 60 * length, 0.03)
 
 
 def flexure_speed(standard: str | None, span: float, depth: float) -> float:

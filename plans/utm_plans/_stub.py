@@ -32,6 +32,7 @@ class ActiveTest:
     uid: str | None = None  # once it is recording
     end_reason: str = "complete"
     cycles: int = 0
+    told: str = ""  # the last instruction to a person at a handwheel
     is_unloaded: bool = False
     notes: list[str] = field(default_factory=list)
     forgotten: list[str] = field(default_factory=list)

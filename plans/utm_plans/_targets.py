@@ -66,6 +66,7 @@ def rate(machine: Machine, name: str, value: Quantity) -> Target:
     if name.endswith("speed"):
         return Target(Control.POSITION, checked_speed(profile, value, name) / 60)
     _check_axis(machine, name, kind)
+    check_is_powered(machine, name)
     if kind == "strain":
         speed = quantity(value, "1/s", name) / _per_unit(machine, name) * 60
         return Target(Control.EXTENSION, checked_speed(profile, speed, f"{name} {value}: a speed of") / 60)
@@ -119,7 +120,17 @@ def toward(machine: Machine, goal: Target) -> int:
 
 def _check_axis(machine: Machine, name: str, kind: str) -> None:
     if kind in ("angle", "torque") and machine.profile.axis != "rotary":
-        raise RefusedError(f"{name} needs a rotary axis, and {machine.profile.name} is linear. Use position or force.")
+        remedy = "Give the step machine.rotation" if machine.other else "Use position or force"
+        raise RefusedError(f"{name} needs a rotary axis, and {machine.profile.name} is linear. {remedy}.")
+    if kind in ("position", "force") and machine.profile.axis == "rotary" and machine.other:
+        raise RefusedError(f"{name} is for the linear axis, and this step twists. Give it machine.linear.")
+
+
+def check_is_powered(machine: Machine, what: str) -> None:
+    if machine.profile.drive.kind == "manual":
+        raise RefusedError(
+            f"{what} needs a motor, and {machine.profile.name} is turned by hand. Go by speed and position."
+        )
 
 
 def _per_unit(machine: Machine, name: str) -> float:

@@ -27,6 +27,7 @@ from ._standards import standard_for
 from ._stub import ActiveTest, SpecimenFailed, active_tests, stub
 from ._tare import record_zero, zero_after, zero_before
 
+COMBINED = "tension-torsion"
 Steps = Callable[..., Plan]
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 _COMMON_PARAMETERS = (
@@ -50,7 +51,9 @@ def mechanical_test(
     decides how stress and strain are worked out, and which analyses apply.
     """
     if steps is None:
-        return functools.partial(_as_test, kind=kind and choose("test kind", kind, TEST_KINDS), calibrates=calibrates)
+        return functools.partial(
+            _as_test, kind=kind and choose("test kind", kind, (*TEST_KINDS, COMBINED)), calibrates=calibrates
+        )
     return _as_test(steps, kind=None, calibrates=None)
 
 
@@ -76,8 +79,12 @@ def _as_test(steps: Steps, *, kind: str | None, calibrates: str | None) -> Steps
             raise RefusedError(f"{steps.__name__} takes a Specimen after the machine, not {specimen!r:.60}.")
         if machine in active_tests:
             raise RefusedError(f"{steps.__name__} is a whole test, and another is under way. Use stubs such as ramp.")
+        if machine.other and kind in ("torsion", "tensile", "compression", COMBINED):
+            machine = machine.rotation if kind == "torsion" else machine.linear
+            call.arguments[next(iter(own.parameters))] = machine
         test_kind = kind or ("torsion" if machine.profile.axis == "rotary" else None)
-        standard = call.arguments["standard"] = standard_for(test_kind, specimen, call.arguments["standard"])
+        named, usual = call.arguments["standard"], machine.profile.usual.standard
+        standard = call.arguments["standard"] = standard_for(test_kind, specimen, named, usual)
         options = {parameter.name: call.arguments[parameter.name] for parameter in common}
         keywords = {name: value for name, value in call.kwargs.items() if name not in options}
         metadata = {
@@ -93,6 +100,7 @@ def _as_test(steps: Steps, *, kind: str | None, calibrates: str | None) -> Steps
     decorated = stub(test)
     decorated.__signature__ = signature  # type: ignore[attr-defined]
     decorated.is_mechanical_test = True  # type: ignore[attr-defined]
+    decorated.test_kind = kind  # type: ignore[attr-defined]
     return decorated
 
 
@@ -118,9 +126,12 @@ class _Run:
             if fault.kind == "operator":
                 raise fault
             raise RefusedError(f"The machine is stopped ({fault}) Then call machine.clear_fault(), or connect again.")
-        active_tests[machine] = self._test
+        active_tests.update(dict.fromkeys(machine.axes, self._test))
         try:
-            yield from _once(bps.mv(machine.mounted, Mounted(self._specimen, self._loading)))
+            for each in machine.axes:
+                loading = "torsion" if each.profile.axis == "rotary" else self._loading
+                loading = "tensile" if each is not machine and self._loading == "torsion" else loading
+                yield from _once(bps.mv(each.mounted, Mounted(self._specimen, loading)))
             steps = self._checked(make_steps())
             yield from _once(self._open(may_tare))
             try:
@@ -132,19 +143,30 @@ class _Run:
                 self._test.notes.append(str(failure).capitalize())
             yield from zero_after(machine)
         except Exception as error:
-            machine.axis.stop()
+            machine.halt()
+            cause = yield from _once(self._cause_of(error))
             if self._test.uid:
-                yield from _once(self._close(*_verdict(error)))
+                yield from _once(self._close(*_verdict(cause)))
+            if cause is not error:
+                raise cause from None
             raise
         else:
             uid = self._test.uid
             yield from _once(self._close("success", reason))
             return uid
         finally:  # with no messages, since a halted plan may send none
-            machine.axis.stop()
+            machine.halt()
             machine.recorder.complete()
             machine.recorder.is_closing = False
-            del active_tests[machine]
+            for each in machine.axes:
+                del active_tests[each]
+
+    def _cause_of(self, error: Exception) -> Plan:
+        """The interlock's wire is quicker than the other board's report of what is wrong."""
+        if isinstance(error, MachineFault) and error.kind == "other-axis":
+            yield from wait_collecting(self._machine, self._machine.axis.next_readings(1))
+            return self._machine.fault or error
+        return error
 
     def _checked(self, steps: Any) -> Plan:
         name = self._metadata["plan_name"]
@@ -159,22 +181,33 @@ class _Run:
                 message = Msg("create", name="readings")
             return (yield message)
 
-        return never_replaying(relay(steps, handle), self._machine.motor)
+        return never_replaying(relay(steps, handle), *(each.motor for each in self._machine.axes))
 
     def _open(self, may_tare: bool) -> Plan:
         machine, test = self._machine, self._test
-        measured = yield from zero_before(machine, may_tare=may_tare)
-        machine.start_position = machine.axis.position
+        for each in reversed(machine.axes):
+            measured = yield from zero_before(each, may_tare=may_tare)
+            each.start_position = each.axis.position
+        uses_extensometer = self._suits_the_extensometer()
         if store := machine.store:  # under a new name, so that unsubscribing spares a lasting subscription
             self._subscription = yield from bps.subscribe("all", lambda name, document: store(name, document))
         uid = yield from bps.open_run(self._start_document())
         test.uid, test.notes = uid, []
+        recording = Recording(uid, machine.store, machine.axis, self._specimen, self._loading, uses_extensometer)
+        yield from bps.prepare(machine.recorder, recording, wait=True)
         yield from bps.declare_stream(machine.recorder, name="primary", collect=True)
-        yield from bps.prepare(
-            machine.recorder, Recording(uid, self._specimen, self._loading, machine.store), wait=True
-        )
         yield from bps.kickoff(machine.recorder, wait=True)
         yield from record_zero(machine, "before", measured)
+
+    def _suits_the_extensometer(self) -> bool:
+        gauge, specimen = self._machine.profile.extensometer, self._specimen
+        if gauge is None or self._loading in ("flexure", "peel", "shear") or "calibrates" in self._metadata:
+            return False
+        if (room := specimen.narrow_length or specimen.free_length or gauge.gauge_length) < gauge.gauge_length:
+            self._test.notes.append(
+                f"The {gauge.gauge_length:g} mm extensometer does not fit on {room:g} mm of specimen, and was not used."
+            )
+        return room >= gauge.gauge_length
 
     def _close(self, status: str, reason: str) -> Plan:
         machine, test = self._machine, self._test
@@ -197,6 +230,8 @@ class _Run:
         machine, axis = self._machine, self._machine.axis
         identity, profile = axis.identity, machine.profile
         warnings = [] if "calibrates" in self._metadata else calibration_warnings(machine.calibrations)
+        if machine.other and self._metadata["test"] == COMBINED:
+            warnings += [f"Rotary axis: {each}" for each in calibration_warnings(machine.other.calibrations)]
         if axis.status.flags & Flag.POSITION_LOST:
             warnings.append(POSITION_LOST)
         if not 0.7 < axis.period * profile.load_cell.sample_rate < 1.4:
@@ -204,9 +239,10 @@ class _Run:
         return {
             **self._metadata,
             "specimen": self._specimen.to_dict(),
-            "machine": profile.name,
-            "profile": profile.model_dump(mode="json"),
-            "calibrations": {kind: {"uid": each.uid, "time": each.time} for kind, each in machine.calibrations.items()},
+            "machine": (machine.linear if machine.other else machine).profile.name,
+            "profile": _described(machine),
+            **({"second_axis": _second_axis(machine.other)} if machine.other else {}),
+            "calibrations": _calibrations(machine),
             "zero_counts": axis.scale.zero,
             "simulated": axis.is_simulated,
             "board": Platform(identity.platform).name.lower(),
@@ -219,6 +255,22 @@ class _Run:
             "warnings": [*warnings, *self._test.notes],
             **self._md,
         }
+
+
+def _described(machine: Machine) -> dict[str, Any]:
+    return machine.profile.model_dump(mode="json", exclude={"rotation"})
+
+
+def _calibrations(machine: Machine) -> dict[str, Any]:
+    return {kind: {"uid": each.uid, "time": each.time} for kind, each in machine.calibrations.items()}
+
+
+def _second_axis(machine: Machine) -> dict[str, Any]:
+    return {
+        "profile": _described(machine),
+        "calibrations": _calibrations(machine),
+        "zero_counts": machine.axis.scale.zero,
+    }
 
 
 def _once(plan: Plan) -> Plan:

@@ -13,7 +13,7 @@ from utm_ophyd.link._messages import Control, End, Fault, Flag, Reply, Shape, St
 INVERTER = profile_with("polymer-49kn", frame={"slack": 0.02})
 VALVES = profile_with("tension-torsion-78kn", frame={"slack": 0.02})
 HANDWHEEL = profile_with("torsion-50nm-retrofit")
-BAR, ROD = Specimen.strip(13, 7, grip_distance=100), Specimen.rod(10, gauge_length=60)
+BAR, ROD = Specimen.strip(13, 7, grip_distance=30), Specimen.rod(10, gauge_length=60)
 # From the board's decision to rest: the inverter's ramp and lag, a valve's closing, a person's reaction.
 COAST = {"frequency": 0.8, "valves": 0.015, "manual": 0.3}
 powered = pytest.mark.parametrize("profile", [INVERTER, VALVES], ids=["inverter", "valves"])
@@ -172,13 +172,15 @@ def test_a_pause_holds_the_drive_and_the_jog_buttons_move_it(cruising, profile):
     assert cruising.hold_buttons(Switch.JOG_DOWN, 1) == pytest.approx(-profile.travel.jog_slow / 60, rel=0.4)
 
 
-def test_the_inverter_has_settled_on_a_load_after_7_s_and_holds_it_against_creep(new_bench):
-    bench = new_bench("hdpe", BAR, profile=INVERTER).connect()
-    bench.start(rate=8, load=400)
-    bench.start(Control.LOAD, Shape.HOLD, load=400, seconds=12, chained=True)
+def test_the_inverter_holds_the_least_load_that_its_cell_is_good_for_against_creep(new_bench):
+    bench, least = new_bench("pp", BAR, profile=INVERTER).connect(), INVERTER.load_cell.accurate_above
+    bench.start(rate=8, load=least)
+    bench.start(Control.LOAD, Shape.HOLD, load=least, seconds=6, chained=True)
     assert bench.finish() == End.TIME
-    _, position, load = bench.history(bench.rig.time - 5)
-    assert np.abs(load - 400).max() < 4
+    time, position, load = bench.history(bench.rig.time - 6)
+    error = np.abs(load / least - 1)
+    assert error.max() < 0.02, "it sags as the hold begins, when creep is quickest"
+    assert error[time > time[0] + 4].max() < 0.01
     assert position[-1] > position[0]
 
 

@@ -1,3 +1,4 @@
+import pytest
 from bench import profile_with
 from helpers import wait_until
 
@@ -40,3 +41,11 @@ def test_trying_the_switches_finds_swapped_wires_and_jogs_nothing():
     assert list(found) == ["upper_limit", "lower_limit"]
     assert "sees lower_limit. Check the wire to D7" in found["upper_limit"]
     assert simulation.rig.position == 0
+
+
+def test_a_flow_regulator_that_is_set_wrong_is_measured():
+    slow = profile_with("tension-torsion-78kn", travel={"max_speed": 15, "jog_fast": 15})
+    port = InProcessPort(Simulation(slow.model_copy(update={"rotation": None}), MATERIALS["pla"]))
+    found = problems(check_up(port, profile_with("tension-torsion-78kn"), move=True))
+    assert list(found) == ["flow"]
+    assert float(found["flow"].split()[0]) == pytest.approx(15, rel=0.1)

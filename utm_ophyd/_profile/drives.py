@@ -1,6 +1,6 @@
 """The kinds of drive."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -70,6 +70,8 @@ class Valves(_Drive):
 
 class Handwheel(_Drive):
     """A person. Two lamps show which way to turn, and go out when it is time to stop."""
+
+    STOPS_WITHIN: ClassVar[float] = 0.5  # s
 
     kind: Literal["manual"]
     reduction: _Reduction = 1.0

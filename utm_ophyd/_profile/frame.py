@@ -8,7 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .._specimen import Specimen
 from .camera import Camera
-from .drives import Drive, FrequencyDrive, Stepper, Valves
+from .drives import Drive, FrequencyDrive, Handwheel, Stepper, Valves
 from .keys import (
     AXIS_UNITS,
     DIGITS,
@@ -212,6 +212,8 @@ class Profile(MachineProfile):
             return per_second * self.drive.closing_delay + 2 / self.steps_per_unit
         if isinstance(self.drive, FrequencyDrive):  # what it takes to overcome the slip
             return max(0.1 * per_second * self.drive.lag, 2 / self.steps_per_unit)
+        if isinstance(self.drive, Handwheel):
+            return self.travel.jog_slow / 60 * self.drive.STOPS_WITHIN
         return 1 / self.steps_per_unit
 
     @property

@@ -85,7 +85,9 @@ class SpecimenOptions:
 @dataclass
 class LabOptions:
     machine: MachineOption
-    port: Annotated[str | None, option("The board's serial port, or the link of `utm sim`.", "PORT", "Machine")] = None
+    port: Annotated[
+        str | None, option("The serial port, or the link of `utm sim`. For two boards, A,B.", "PORT", "Machine")
+    ] = None
     catalog: CatalogOption = None
     sim: Annotated[
         str | None,
@@ -132,7 +134,7 @@ def expanded(command: Callable[..., Any], more: list[inspect.Parameter] | None =
     return spread
 
 
-def specimen_for_simulation(options: SpecimenOptions, machine: str, material: str) -> Specimen:
+def specimen_for_simulation(options: SpecimenOptions, machine: str, material: str, test: str | None) -> Specimen:
     """With no dimensions given: the curve file's own specimen, or else the machine's usual one."""
     from .._profile_files import load_machine
     from .._reading import read_curves
@@ -142,5 +144,7 @@ def specimen_for_simulation(options: SpecimenOptions, machine: str, material: st
     is_file = material.lower() not in MATERIALS and Path(material).is_file()
     if not options.has_shape:
         base = read_curves(Path(material))[0].specimen if is_file else base
-        base = base if base.area and base.free_length else load_machine(machine).usual_specimen
+        profile = load_machine(machine)
+        axis = (getattr(profile, "rotation", None) if test == "torsion" else None) or profile
+        base = base if base.area and base.free_length else axis.usual_specimen
     return options.applied_to(base.replace(material=base.material or (Path(material).stem if is_file else material)))

@@ -102,7 +102,10 @@ def _run_with_options(plan: Callable[..., Any], name: str, arguments: list[str])
         as_json: JsonOption = False,
         **typed: Any,
     ) -> int:
-        specimen = specimen_for_simulation(piece, lab.machine, lab.sim) if lab.sim else piece.applied_to(Specimen())
+        kind = getattr(plan, "test_kind", None)
+        specimen = (
+            specimen_for_simulation(piece, lab.machine, lab.sim, kind) if lab.sim else piece.applied_to(Specimen())
+        )
         return _execute(plan, lab, [specimen], options.keywords(typed), as_json, plot)
 
     def without_specimen(lab: LabOptions, as_json: JsonOption = False, **typed: Any) -> int:

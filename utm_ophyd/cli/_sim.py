@@ -22,7 +22,9 @@ def sim(
     machine: MachineOption,
     link: Annotated[Path, option("Where to link the serial port, for `utm run --port`.", "PATH")],
     piece: SpecimenOptions,
-    test: Annotated[str, option("How the specimen is mounted: tensile, compression or flexure.", "KIND")] = "tensile",
+    test: Annotated[
+        str, option("How the specimen is mounted: tensile, compression, flexure or torsion.", "KIND")
+    ] = "tensile",
     truth: Annotated[Path | None, option("Log what physically happens, every 10 ms, as CSV.", "FILE")] = None,
     seed: SeedOption = 0,
     firmware: FirmwareOption = False,
@@ -45,7 +47,7 @@ def sim(
         print(f"{profile.name}, with {material}, is at {link}. Ctrl-C ends it.", file=sys.stderr, flush=True)
 
     if isinstance(profile, Profile):
-        specimen = specimen_for_simulation(piece, machine, material)
+        specimen = specimen_for_simulation(piece, machine, material, kind)
         serve_frame(profile, options, specimen, kind, link, truth, stopping, announce)
     else:
         other_kind(profile.kind).serve(profile, options, link, truth, stopping, announce)

@@ -24,13 +24,19 @@ _log = logging.getLogger(__name__)
 
 SETTLING_SAMPLES = 5  # after a change, until the converter's filter shows nothing of what came before
 _RECENT = 1024
+_GAUGE_ZERO_SAMPLES = 10
 _FIRST_SAMPLES_WITHIN = 5.0
+_CLOCK_DRIFT = 0.01  # twice what a ceramic resonator may be off
 
 
 class Axis:
-    def __init__(self, profile: Profile, transport: Transport) -> None:
+    def __init__(self, profile: Profile, transport: Transport, other: "Axis | None" = None) -> None:
+        """`other` is the bench's first axis, if this is its second."""
+        self.other = other
+        if other:
+            other.other = self
         self.profile = profile
-        self.link = Link(transport, self)
+        self.link: Link = Link(transport, self, other.link if other else None)
         self.feeder = Feeder(self.link)
         self.scale = Scale(profile)
         self.listeners: list[Callable[[list[Reading]], None]] = []  # called on the link's thread: be quick
@@ -39,6 +45,7 @@ class Axis:
         self._recent: deque[Reading] = deque(maxlen=_RECENT)
         self._news = threading.Condition(self.link.lock)
         self._interlock: MachineFault | None = None
+        self._clock_offset = math.inf
 
     def connect(self, profile_for: Callable[[bool], Profile] | None = None) -> None:
         """Greet and configure the board, and clear an old fault whose cause has gone.
@@ -46,11 +53,14 @@ class Axis:
         `profile_for` is told whether the board is simulated, and gives the profile to use.
         """
         self.scale.forget_counters()
+        self._clock_offset = math.inf
         self.identity = self.link.open()
         try:
+            self._check_role()
             self.link.stop().result()
+            coast = configuration(self.profile).coast_ms / 1000
             with self._news:
-                self._news.wait_for(lambda: self.status.state != m.State.RUNNING, timeout=1)
+                self._news.wait_for(lambda: self.status.state != m.State.RUNNING, timeout=1 + coast)
             self.configure(profile_for(self.is_simulated) if profile_for else self.profile)
             if self.status.fault:
                 earlier = board_fault(self.status)
@@ -61,6 +71,18 @@ class Axis:
             if isinstance(error, MachineFault):
                 raise RefusedError(f"Cannot connect to {self.link.transport.name}: {error.message}") from None
             raise
+
+    def _check_role(self) -> None:
+        """The two boards of a bench look alike, and with their ports swapped it would pull when told to twist."""
+        role, port = configuration(self.profile).role, self.link.transport.name
+        if role not in (m.Role.ALONE, self.identity.role):
+            was = {m.Role.LINEAR: "the linear axis's", m.Role.ROTARY: "the rotary axis's"}.get(
+                m.Role(self.identity.role)
+            )
+            raise RefusedError(
+                f"The board on {port} is {was or 'not yet set up for either axis'}. Check the order of the ports; "
+                f"if that is right, run `utm doctor --machine {self.profile.name} --port {port}`."
+            )
 
     def configure(self, profile: Profile) -> None:
         self.link.ask(configuration(profile))
@@ -81,7 +103,26 @@ class Axis:
 
     @property
     def fault(self) -> MachineFault | None:
+        """Its own, or the other axis's: a fault on one stops both."""
+        own, others = self._own_fault, self.other and self.other._own_fault
+        if others and (own is None or (own.kind == "other-axis" and others.kind != "other-axis")):
+            return self._from_the_other(others)
+        return own
+
+    @property
+    def _own_fault(self) -> MachineFault | None:
         return self.link.lost or self._interlock or (board_fault(self.status) if self.status.fault else None)
+
+    def _from_the_other(self, fault: MachineFault) -> MachineFault:
+        if fault.kind in ("operator", "disk"):
+            return fault
+        return MachineFault(
+            fault.kind, f"on the {'rotary' if self.profile.axis == 'linear' else 'linear'} axis, {fault.message}"
+        )
+
+    def host_time(self, board_time: float) -> float:
+        """A reading's time on the transport's clock, to within the line's least delay."""
+        return board_time + self._clock_offset
 
     @property
     def latest(self) -> Reading:
@@ -129,6 +170,7 @@ class Axis:
         with self.link.lock:
             self._interlock = self._interlock or fault
             self.stop(fault)
+            self._stop_the_other(fault)
 
     def release(self) -> None:
         self._interlock = None
@@ -144,11 +186,14 @@ class Axis:
         self.link.ask(m.Clear())
 
     def tare(self, zero: float) -> None:
-        """Take `zero` counts as no load, and begin to look for a new specimen."""
+        """Take `zero` counts as no load, zero the extensometer, and begin to look for a new specimen."""
         self.link.ask(m.Tare(round(zero)))
         with self.link.lock:
             self.scale.zero = zero
             load = self.load
+            if openings := [each.gauge for each in self.recent(_GAUGE_ZERO_SAMPLES) if not math.isnan(each.gauge)]:
+                self.scale.gauge_zero += statistics.median(openings)
+                self._recent = deque((each._replace(gauge=math.nan) for each in self._recent), _RECENT)
             self.scale.forget_contact(self.latest.position, 0.0 if math.isnan(load) else load)
 
     def zero_position(self) -> None:
@@ -177,6 +222,9 @@ class Axis:
 
     def on_samples(self, samples: list[m.Sample]) -> None:
         readings = [self.scale.read(sample, *self.feeder.identify(sample.segment)) for sample in samples]
+        # The message that came soonest is the best witness, for as long as the clocks cannot have drifted apart.
+        drift = _CLOCK_DRIFT * (readings[-1].time - self._recent[-1].time) if self._recent else 0.0
+        self._clock_offset = min(self._clock_offset + drift, self.link.transport.now() - readings[-1].time)
         self._recent.extend(readings)
         self.has_been_driven |= self.feeder.is_running and any(each.flags & m.Flag.MOVING for each in samples)
         self._tell_listeners(readings)
@@ -185,11 +233,18 @@ class Axis:
         with self._news:
             self.status = status
             self.feeder.on_status(status)
+            if status.fault:
+                self._stop_the_other(board_fault(status))
             self._news.notify_all()
 
     def on_lost(self, fault: MachineFault) -> None:
         self.feeder.on_lost(fault)
+        self._stop_the_other(fault)
         self._tell_listeners([])
+
+    def _stop_the_other(self, fault: MachineFault) -> None:
+        if self.other and self.other.feeder.is_running and not self.other.feeder.is_failing:
+            self.other.stop(self.other._from_the_other(fault))
 
     def _tell_listeners(self, readings: list[Reading]) -> None:
         for listener in tuple(self.listeners):

@@ -3,13 +3,14 @@
 import logging
 import threading
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 from bluesky import Msg
 from ophyd import Component, Device, Kind
 
 from .._calibration import Calibration, calibrated
-from .._errors import MachineFault
+from .._errors import MachineFault, RefusedError
 from .._instrument import Store
 from .._profile import Profile
 from .._specimen import Specimen
@@ -18,7 +19,7 @@ from ..link._transport import Transport
 from ._axis import Axis
 from ._motor import Motor
 from ._recorder import Recorder
-from ._sensors import Encoder, LoadCell
+from ._sensors import Encoder, Extensometer, LoadCell
 from ._sequencer import Sequencer
 from ._signals import Readback, Setting
 
@@ -39,15 +40,26 @@ class Machine(Device):
     motor = Component(Motor, "")
     load_cell = Component(LoadCell, "")
     encoder = Component(Encoder, "")
+    extensometer = Component(Extensometer, "", kind=Kind.omitted)
     state = Component(Readback, source="_state", value="", kind=Kind.omitted)
     mounted = Component(Setting, apply="_mount", value=Mounted(), kind=Kind.omitted)
 
-    def __init__(self, profile: Profile, transport: Transport, *, name: str = "utm") -> None:
-        self.axis = Axis(profile, transport)
+    def __init__(
+        self,
+        profile: Profile,
+        transport: Transport,
+        rotation: Transport | None = None,
+        *,
+        name: str = "utm",
+        linear: "Machine | None" = None,
+    ) -> None:
+        """With a second transport it makes its own `rotation`, which is a Machine too, and has it as `linear`."""
+        self.axis: Axis = Axis(profile, transport, linear.axis if linear else None)
+        self.other = linear
         self.nominal_profile = profile
         self.calibrations: dict[str, Calibration] = {}
         self.sequencer = Sequencer(self.axis, f"{name}_sequencer")
-        self.recorder = Recorder(self.axis, f"{name}_recorder")
+        self.recorder: Recorder = linear.recorder if linear else Recorder(f"{name}_recorder")
         self.on_mount: Callable[[Specimen | None, str], None] | None = None
         self.on_question: Callable[[Msg], str | None] = lambda question: None
         self.store: Store | None = None
@@ -56,6 +68,8 @@ class Machine(Device):
         self._closing = threading.Event()
         self._publisher = threading.Thread(target=self._publish, name="utm-signals", daemon=True)
         super().__init__(name=name)
+        if profile.rotation and rotation:
+            self.other = Machine(profile.rotation, rotation, name=f"{name}_rotation", linear=self)
 
     @property
     def profile(self) -> Profile:
@@ -69,7 +83,23 @@ class Machine(Device):
 
     @property
     def axes(self) -> tuple["Machine", ...]:
-        return (self,)
+        return (self, self.other) if self.other else (self,)
+
+    @property
+    def linear(self) -> "Machine":
+        """The axis that pulls."""
+        return self._axis_that_is("linear")
+
+    @property
+    def rotation(self) -> "Machine":
+        """The axis that twists."""
+        return self._axis_that_is("rotary")
+
+    def _axis_that_is(self, kind: str) -> "Machine":
+        for each in self.axes:
+            if each.profile.axis == kind:
+                return each
+        raise RefusedError(f"{self.profile.name} has no {kind} axis. See `utm machines`.")
 
     @property
     def is_simulated(self) -> bool:
@@ -101,9 +131,12 @@ class Machine(Device):
 
     def connect(self, calibrations: Iterable[Calibration] = ()) -> None:
         """Open the link, and apply the newest of the calibrations that belong to this machine and cell."""
-        self.axis.connect(lambda simulated: self._choose(calibrations, simulated))
-        self.load_cell.zero.put(self.axis.scale.zero)
-        self._publisher.start()
+        known = list(calibrations)
+        for each in self.axes:
+            each.axis.connect(partial(each._choose, known))
+            each.load_cell.zero.put(each.axis.scale.zero)
+            each._publisher.start()
+        self._await_interlock()
 
     def calibrate(self, calibration: Calibration) -> None:
         """Apply a new calibration from now on."""
@@ -113,14 +146,23 @@ class Machine(Device):
 
     def clear_fault(self) -> None:
         """Let the machine move again, reconnecting if need be. Raises if the cause is still there."""
-        self.axis.clear_fault()
+        for each in self.axes:
+            each.axis.clear_fault()
+        self._await_interlock()
 
     def close(self) -> None:
         """Stop the machine, and let go of its port."""
-        self._closing.set()
-        if self._publisher.is_alive():
-            self._publisher.join()
-        self.axis.link.close()
+        self.halt()
+        for each in self.axes:
+            each._closing.set()
+            if each._publisher.is_alive():
+                each._publisher.join()
+            each.axis.link.close()
+
+    def _await_interlock(self) -> None:
+        """A board takes a moment to believe that the other's fault has gone."""
+        if self.other:
+            self.axis.next_readings(1).result()
 
     def _choose(self, calibrations: Iterable[Calibration], simulated: bool) -> Profile:
         own = [each for each in calibrations if each.is_for(self.nominal_profile, simulated)]
@@ -141,7 +183,7 @@ class Machine(Device):
     def _publish(self) -> None:
         """Subscribers are users' code, so they get a thread that nothing else waits for."""
         publishers: list[Any] = [self.motor, self.motor.readback, self.load_cell.readback, self.load_cell.raw]
-        publishers.append(self.encoder.readback)
+        publishers += [self.encoder.readback, self.extensometer.readback]
         state = None
         while not self._closing.wait(_PUBLISH_PERIOD):
             if state != (state := self._state):

@@ -24,11 +24,13 @@ class Reading(NamedTuple):
     segment: int
     cycle: int
     flags: int
+    gauge: float  # the extensometer's opening since its zero; NaN if it gave none, or is beyond its travel
 
 
 class Scale:
     def __init__(self, profile: Profile) -> None:
         self.zero = float(profile.load_cell.zero_counts)
+        self.gauge_zero = 0.0
         self._last: Sample | None = None
         self._sequence = self._microseconds = 0
         self.use(profile)
@@ -41,6 +43,7 @@ class Scale:
     def use(self, profile: Profile) -> None:
         self._steps, self._encoder_counts = profile.steps_per_unit, profile.encoder_counts_per_unit
         self._counts, self._noise = profile.load_cell.counts_per_unit, profile.load_cell.noise
+        self._gauge = profile.extensometer
         self._free_play = profile.frame.slack + profile.frame.backlash
         self._loads, self._deflections = (0.0, *profile.frame.load), (0.0, *profile.frame.deflection)
 
@@ -87,7 +90,12 @@ class Scale:
             segment,
             cycle,
             sample.flags,
+            self._opening(sample.gauge) if sample.flags & Flag.GAUGE_VALID else math.nan,
         )
+
+    def _opening(self, raw: int) -> float:
+        opening = raw / self._gauge.counts_per_mm - self.gauge_zero if self._gauge else math.nan
+        return opening if self._gauge and abs(opening) <= self._gauge.travel else math.nan
 
     def _extension(self, position: float, load: float) -> float:
         """The specimen's own stretch. Crossing the slack stretches nothing."""

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from ophyd.status import StatusBase
@@ -14,28 +14,61 @@ from .._specimen import Specimen
 from ..link._messages import Flag
 from ._axis import Axis
 from ._readings import Reading
+from ._second_axis import SecondAxis
 from ._signals import finished
 
 Row = tuple[float, ...]  # the wall time, then the columns
 _ROWS_PER_PAGE = 200  # a stock RunEngine validates a page in one go, and can do nothing else meanwhile
 _COUNTED = ("segment", "cycle", "sequence")
+_LONGEST_WAIT = 0.5  # s that a sample is kept from the journal for the other axis's
 
 
 class Recording(NamedTuple):
     run_uid: str
+    store: Store | None
+    axis: Axis  # the leading one, whose every sample is a row
     specimen: Specimen
     test: str
-    store: Store | None
+    uses_extensometer: bool
+
+
+class _Columns:
+    """One axis's share of a row."""
+
+    def __init__(self, axis: Axis, specimen: Specimen, test: str, prefix: str) -> None:
+        self._stress_per_load = specimen.stress_per_load(test) or math.nan
+        self._strain_per_travel = specimen.strain_per_travel(test) or math.nan
+        units = axis.profile.units
+        self.units = {
+            units.position_name: units.position,
+            units.load_name: units.load,
+            f"raw_{units.load_name}": "counts",
+            units.extension_name: units.position,
+            f"{prefix}strain": "",
+            f"{prefix}stress": "MPa",
+        }
+
+    def of(self, reading: Reading) -> Row:
+        # Rounded far below any sensor's resolution, to keep the journal small.
+        return (
+            round(reading.position, 6),
+            round(reading.load, 6),
+            reading.raw,
+            round(reading.extension, 6),
+            round(reading.extension * self._strain_per_travel, 9),
+            round(reading.load * self._stress_per_load, 7),
+        )
 
 
 class Recorder:
     parent = None
 
-    def __init__(self, axis: Axis, name: str) -> None:
-        self._axis, self.name = axis, name
+    def __init__(self, name: str) -> None:
+        self.name = name
         self.is_closing = False  # the test has stopped the drive, and is storing the last samples
         self._rows: deque[Row] = deque()
-        self._first: Reading | None = None
+        self._waiting: deque[Reading] = deque()
+        self._listening: list[tuple[Axis, Callable[[list[Reading]], None]]] = []
         self.peak_load = self.seconds_speed_limited = 0.0
 
     def __repr__(self) -> str:
@@ -55,24 +88,38 @@ class Recorder:
         return {"fields": [self._axis.profile.units.load_name]}
 
     def prepare(self, recording: Recording) -> StatusBase:
-        specimen, test = recording.specimen, recording.test
-        self._stress_per_load = specimen.stress_per_load(test) or math.nan
-        self._strain_per_travel = specimen.strain_per_travel(test) or math.nan
+        self._axis = axis = recording.axis
+        self._own = _Columns(axis, recording.specimen, recording.test, "")
+        self._units = {"elapsed": "s", **self._own.units, **dict.fromkeys(_COUNTED, "")}
+        gauge = axis.profile.extensometer if recording.uses_extensometer else None
+        self._gauge_length = gauge.gauge_length if gauge else None
+        self._units |= {"gauge_strain": ""} if gauge else {}
+        if other := axis.other:
+            test, prefix = ("torsion", "shear_") if other.profile.axis == "rotary" else ("tensile", "axial_")
+            self._others = _Columns(other, recording.specimen, test, prefix)
+            self._units |= self._others.units
         self._write = recording.store.open_rows(recording.run_uid, list(self._units)) if recording.store else None
         return finished(self)
 
     def kickoff(self) -> StatusBase:
-        with self._axis.link.lock:
+        axis = self._axis
+        with axis.link.lock:
             self._rows.clear()
-            self._first, self._segments_before = None, self._axis.feeder.segments_sent
+            self._first: Reading | None = None
+            self._segments_before = axis.feeder.segments_sent
             self.peak_load = self.seconds_speed_limited = 0.0
-            self._axis.listeners.append(self._record)
+            self._second = SecondAxis(axis.other) if axis.other else None
+            self._listening = [(axis, self._take), *([(axis.other, self._take_second)] if axis.other else [])]
+            for each, listener in self._listening:
+                each.listeners.append(listener)
         return finished(self)
 
     def complete(self) -> StatusBase:
-        with self._axis.link.lock:
-            if self._record in self._axis.listeners:
-                self._axis.listeners.remove(self._record)
+        while self._listening:
+            axis, listener = self._listening.pop()
+            with axis.link.lock:
+                axis.listeners.remove(listener)
+                self._record(len(self._waiting))
         return finished(self)
 
     def describe_collect(self) -> dict[str, dict[str, Any]]:
@@ -93,22 +140,22 @@ class Recorder:
             data = dict(zip(self._units, columns, strict=True))
             yield {"time": times, "data": data, "timestamps": dict.fromkeys(data, times)}
 
-    @property
-    def _units(self) -> dict[str, str]:
-        units = self._axis.profile.units
-        return {
-            "elapsed": "s",
-            units.position_name: units.position,
-            units.load_name: units.load,
-            f"raw_{units.load_name}": "counts",
-            units.extension_name: units.position,
-            "strain": "",
-            "stress": "MPa",
-            **dict.fromkeys(_COUNTED, ""),
-        }
+    def _take(self, readings: list[Reading]) -> None:
+        self._waiting.extend(readings)
+        self._record(sum(map(self._is_ready, self._waiting)) if self._second else len(self._waiting))
 
-    def _record(self, readings: list[Reading]) -> None:
-        if not readings:
+    def _take_second(self, readings: list[Reading]) -> None:
+        assert self._second
+        self._second.add(readings)
+        self._take([])
+
+    def _is_ready(self, reading: Reading) -> bool:
+        assert self._second
+        is_overdue = self._waiting[-1].time - reading.time > _LONGEST_WAIT
+        return is_overdue or self._second.has_reached(self._axis.host_time(reading.time))
+
+    def _record(self, count: int) -> None:
+        if not (readings := [self._waiting.popleft() for _ in range(count)]):
             return
         if self._first is None:
             self._first, self._began = readings[0], time.time()
@@ -128,17 +175,16 @@ class Recorder:
         assert self._first
         elapsed = reading.time - self._first.time
         segment = max(0, reading.segment - self._segments_before)
-        # Rounded far below any sensor's resolution, to keep the journal small.
-        return (
+        row = (
             round(self._began + elapsed, 6),
             round(elapsed, 6),
-            round(reading.position, 6),
-            round(reading.load, 6),
-            reading.raw,
-            round(reading.extension, 6),
-            round(reading.extension * self._strain_per_travel, 9),
-            round(reading.load * self._stress_per_load, 7),
+            *self._own.of(reading),
             segment,
             reading.cycle if segment else 0,
             reading.sequence - self._first.sequence,
         )
+        if self._gauge_length:
+            row += (round(reading.gauge / self._gauge_length, 9),)
+        if self._second:
+            row += self._others.of(self._second.at(self._axis.host_time(reading.time)))
+        return row

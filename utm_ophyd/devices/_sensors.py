@@ -1,4 +1,4 @@
-"""The load cell and the encoder, as detectors for stock plans."""
+"""The load cell, the encoder and the extensometer, as detectors for stock plans."""
 
 import math
 from concurrent.futures import Future
@@ -89,3 +89,17 @@ class Encoder(_Sensor):
     @property
     def _position(self) -> float:
         return self._latest.position
+
+
+class Extensometer(_Sensor):
+    """How far the clip-on gauge has opened since the last tare, in mm. NaN if there is none, or it gives nothing."""
+
+    readback = Component(Readback, source="_opening", kind=Kind.hinted)
+
+    def __init__(self, prefix: str = "", **kwargs: Any) -> None:
+        super().__init__(prefix, **kwargs)
+        self.readback.units = "mm"
+
+    @property
+    def _opening(self) -> float:
+        return self._latest.gauge

@@ -10,7 +10,6 @@ from .._profile.keys import Pin
 from ._messages import ACTIVE_LOW, NO_PIN, PIN_ORDER, Configure, DriveKind, FramePoint, Role
 
 _PIN_ROLES = {"drive.step": "drive.forward", "drive.run": "drive.forward", "drive.direction": "drive.reverse"}
-_PERSON_STOPS_WITHIN = 0.5  # s
 
 
 def pin_codes(pins: Mapping[str, Pin]) -> bytes:
@@ -63,7 +62,7 @@ def _servo_fields(profile: Profile) -> dict[str, Any]:
     elif isinstance(drive, Valves):
         lag, coast, rest = drive.opening_delay + drive.shortest_rest / 2, drive.closing_delay, drive.shortest_rest
     else:
-        lag = coast = _PERSON_STOPS_WITHIN
+        lag = coast = drive.STOPS_WITHIN
     return {
         "full_speed": full_speed / 60 * profile.steps_per_unit,
         "least_move": max(1, round(profile.least_move * profile.steps_per_unit)),

@@ -27,6 +27,10 @@ class Feeder:
     def is_running(self) -> bool:
         return self._outcome is not None
 
+    @property
+    def is_failing(self) -> bool:
+        return self._failure is not None
+
     def identify(self, wire_id: int) -> tuple[int, int]:
         """The number and the cycle of the segment that a sample names."""
         number = self.segments_sent - ((self.segments_sent - wire_id) & 0xFFFF)

@@ -40,9 +40,10 @@ class _Request:
 
 
 class Link:
-    def __init__(self, transport: Transport, listener: Listener) -> None:
+    def __init__(self, transport: Transport, listener: Listener, sibling: "Link | None" = None) -> None:
+        """The links of one bench share a lock, so that each one's thread may stop the other."""
         self.transport, self._listener = transport, listener
-        self.lock = threading.RLock()
+        self.lock: threading.RLock = sibling.lock if sibling else threading.RLock()
         self.lost: MachineFault | None = MachineFault("unplug", "the machine is not connected. Open it first.")
         self._thread: threading.Thread | None = None
         self._requests: deque[_Request] = deque()

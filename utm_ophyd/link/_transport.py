@@ -2,6 +2,7 @@
 
 import errno
 import sys
+import time
 from contextlib import suppress
 from typing import Protocol
 
@@ -24,6 +25,9 @@ class Transport(Protocol):
     def read(self) -> bytes:
         """Whatever has come, after waiting briefly for it."""
 
+    def now(self) -> float:
+        """The host's clock, in seconds. A simulation's runs as fast as it does."""
+
     def write(self, data: bytes) -> None: ...
     def close(self) -> None: ...
 
@@ -45,12 +49,20 @@ class SerialTransport:
         first = self._serial.read(1)
         return first + self._serial.read(self._serial.in_waiting) if first else b""
 
+    def now(self) -> float:
+        return time.monotonic()
+
     def write(self, data: bytes) -> None:
         self._serial.write(data)
 
     def close(self) -> None:
         with suppress(OSError):  # an unplugged port is as closed as it can be
             self._serial.close()
+
+
+def rotation_port(port: str) -> str:
+    """Where a bench's second board is, unless the user says otherwise."""
+    return f"{port}-rotation"
 
 
 def serial_ports() -> dict[str, str]:

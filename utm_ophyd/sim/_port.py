@@ -14,24 +14,67 @@ _SLICE = 0.05
 _SLICES_PER_READ = 4  # well inside the shortest heartbeat time-out
 
 
-class InProcessPort:
-    """Time passes as the host reads: as fast as it can while the board has work, and else as on the wall."""
-
+class _Cable:
     name = "the simulation"
 
+    def __init__(self, bench: "InProcessPort", simulation: Simulation) -> None:
+        self._bench, self.simulation = bench, simulation
+        self._is_reading = False
+        self._output = b""
+
+    @property
+    def has_output(self) -> bool:
+        self._output += self.simulation.read()
+        return bool(self._output) and self._is_reading
+
+    @property
+    def is_waiting(self) -> bool:
+        return self._is_reading and not self.has_output
+
+    def now(self) -> float:
+        return self.simulation.rig.time
+
+    def open(self) -> None:
+        """It is always open: the simulated machine outlives a connection, as a real one does."""
+
+    def read(self) -> bytes:
+        with self._bench.news:
+            if self.simulation.is_unplugged:
+                raise OSError("the cable was pulled")
+            self._is_reading = True
+            try:
+                if not self.has_output:
+                    self._bench.pass_time()
+            finally:
+                self._is_reading = False
+            data, self._output = self._output + self.simulation.read(), b""
+            return data
+
+    def write(self, data: bytes) -> None:
+        with self._bench.news:
+            self.simulation.write(data)
+            self._bench.news.notify_all()
+
+    def close(self) -> None:
+        """See `open`."""
+
+
+class InProcessPort(_Cable):
+    """Time passes as the host reads: as fast as it can while a board has work, and else as on the wall."""
+
     def __init__(self, simulation: Simulation, *, realtime: bool = False) -> None:
-        self.simulation = simulation
+        super().__init__(self, simulation)
+        self.cables = [self, *(_Cable(self, each) for each in simulation.axes[1:])]
         self.is_host_behind: Callable[[], bool] = lambda: False
+        self.news = threading.Condition()
         self._is_realtime = realtime
-        self._lock = threading.Lock()
-        self._written = threading.Event()
         self._clock = time.monotonic()
 
     def mount(self, specimen: Specimen | None, test: str) -> None:
         """Stand in for the operator: take out the last specimen and, for a new one, jog back and put it in."""
-        with self._lock:
+        with self.news:
             if specimen is None:
-                self.simulation.rig.train, self.simulation.rig.load = None, 0.0
+                self.simulation.take_out()
             else:
                 self.simulation.jog_back()
                 self.simulation.mount(specimen, test)
@@ -44,34 +87,18 @@ class InProcessPort:
             return ""
         return repr(rig.load + rig.hung_load) if task == "read" else None
 
-    def open(self) -> None:
-        self._clock = time.monotonic()
-
-    def read(self) -> bytes:
+    def pass_time(self) -> None:
+        """For a cable that has nothing to read. It never runs ahead of another cable's reader."""
         simulation = self.simulation
-        with self._lock:
-            if simulation.is_unplugged:
-                raise OSError("the cable was pulled")
-            if data := simulation.read():
-                return data
-            if simulation.board.is_busy and not self._is_realtime and not self.is_host_behind():
-                for _ in range(_SLICES_PER_READ):
-                    simulation.advance(_SLICE)
-                    if not simulation.board.is_busy:
-                        break
-                self._clock = time.monotonic()
-                return simulation.read()
-        self._written.wait(READ_TIMEOUT / 2)
-        self._written.clear()
-        with self._lock:
-            before, self._clock = self._clock, time.monotonic()
-            simulation.advance(min(self._clock - before, _SLICE * _SLICES_PER_READ))
-            return simulation.read()
-
-    def write(self, data: bytes) -> None:
-        with self._lock:
-            self.simulation.write(data)
-        self._written.set()
-
-    def close(self) -> None:
-        """The simulated machine outlives a connection, as a real one does."""
+        is_read = all(cable.is_waiting for cable in self.cables)
+        if is_read and simulation.is_busy and not self._is_realtime and not self.is_host_behind():
+            for _ in range(_SLICES_PER_READ):
+                simulation.advance(_SLICE)
+                if not simulation.is_busy:
+                    break
+        elif self.news.wait(READ_TIMEOUT / 2) and any(cable.has_output for cable in self.cables):
+            return
+        else:
+            simulation.advance(min(time.monotonic() - self._clock, _SLICE * _SLICES_PER_READ))
+        self._clock = time.monotonic()
+        self.news.notify_all()

@@ -1,5 +1,6 @@
 """A whole simulated machine, as seen from the end of its cable."""
 
+import math
 import random
 from collections.abc import Iterable
 from typing import Protocol
@@ -18,6 +19,8 @@ from ._sections import backbone
 from ._virtual import VirtualBoard
 
 _NOISY_BYTES = 0.001
+_LOCK_STEP = 0.0125  # s by which one board of a bench may be ahead of the other
+_PATIENCE = 0.6  # s
 _PUSHED_TESTS = ("compression", "flexure")
 
 
@@ -39,7 +42,10 @@ class Board(Protocol):
 
 
 class Simulation:
-    """`profile` is the truth about the machine; the host may believe another."""
+    """`profile` is the truth about the machine; the host may believe another.
+
+    On a bench with two boards, each of `axes` is one board and its cable, and the first runs both.
+    """
 
     def __init__(
         self,
@@ -63,37 +69,57 @@ class Simulation:
             self.board = EmulatedBoard(self.rig, eeprom)
         else:
             self.board = VirtualBoard(self.rig, eeprom)
+        self.axes = [self]
+        if profile.rotation:
+            second = Simulation(profile.rotation, material, seed=seed + 1, firmware=firmware, configured=configured)
+            self.rig.join(second.rig)
+            self.axes.append(second)
 
     @property
     def is_unplugged(self) -> bool:
         return "unplug" in self.rig.faults
 
+    @property
+    def is_busy(self) -> bool:
+        return any(each.board.is_busy for each in self.axes)
+
     def mount(self, specimen: Specimen, test: str = "tensile") -> None:
         """Put in a fresh specimen where the crosshead is, as an operator would."""
-        profile = self.rig.profile
-        test = "torsion" if profile.axis == "rotary" else test
         is_dummy_bar = specimen.material == "rigid" and specimen.area is None
         material = MATERIALS["rigid"] if is_dummy_bar else self.material.drawn(self._specimen_random)
-        train = LoadTrain(material, backbone(material, specimen, test), profile.frame, pushed=test in _PUSHED_TESTS)
-        is_gripped = test not in ("torsion", *_PUSHED_TESTS) and specimen.free_length
-        opening = specimen.free_length if is_gripped else None
-        self.rig.mount(train, min(opening or profile.travel.stroke / 2, 0.9 * profile.travel.stroke))
+        for rig in (each.rig for each in self.axes):
+            profile = rig.profile
+            if profile.axis == "rotary":
+                is_twisted = specimen.diameter or test == "torsion" or not rig.other
+                curve = backbone(material, specimen, "torsion") if is_twisted else None
+                rig.mount(curve and LoadTrain(material, curve, profile.frame, pushed=False), None)
+                continue
+            is_pushed, stroke = test in _PUSHED_TESTS, profile.travel.stroke
+            curve = backbone(material, specimen, "tensile" if test == "torsion" else test)
+            opening = specimen.free_length if specimen.free_length and not is_pushed else stroke / 2
+            rig.mount(LoadTrain(material, curve, profile.frame, pushed=is_pushed), min(opening, 0.9 * stroke))
+
+    def take_out(self) -> None:
+        for each in self.axes:
+            each.rig.train, each.rig.load = None, 0.0
 
     def jog_back(self) -> None:
         """Take out the specimen, and hold the jog buttons until the crosshead is about where it began."""
-        rig = self.rig
-        rig.mount(None, rig.profile.travel.stroke / 2 + rig.position * 0.49)
-        direction = -1 if rig.position > 0 else 1
-        near = rig.profile.travel.jog_fast / 60 * 0.2
-        self.board.advance(0.05)
-        rig.buttons = int(Switch.JOG_FAST | (Switch.JOG_UP if direction > 0 else Switch.JOG_DOWN))
-        while rig.position * direction < -near:
-            before = rig.position
-            self.board.advance(0.1)
-            if rig.position == before:  # no buttons are wired, or a fault is in the way
-                break
-        rig.buttons = 0
-        self.board.advance(0.2)
+        self.take_out()
+        for rig in (each.rig for each in self.axes):
+            rig.mount(None, None)
+            direction = -1 if rig.position > 0 else 1
+            near = rig.profile.travel.jog_fast / 60 * 0.2
+            self._advance_boards(0.05)
+            rig.buttons = int(Switch.JOG_FAST | (Switch.JOG_UP if direction > 0 else Switch.JOG_DOWN))
+            pressed_at = rig.time
+            # It stands still if no buttons are wired, or a fault is in the way.
+            while rig.position * direction < -near and rig.time - max(pressed_at, rig.last_step_at) < _PATIENCE:
+                self._advance_boards(0.1)
+            rig.buttons = 0
+            self._advance_boards(0.2)
+            while rig.is_driven and "runaway" not in rig.faults:
+                self._advance_boards(0.5)
 
     def write(self, data: bytes) -> None:
         if not self.is_unplugged:
@@ -104,13 +130,21 @@ class Simulation:
         return b"" if self.is_unplugged else self._over_the_line(data)
 
     def advance(self, seconds: float) -> None:
-        self.board.advance(seconds)
-        if "board-reset" in self.rig.faults:
-            self.rig.faults.remove("board-reset")
-            self.board.reset()
+        self._advance_boards(seconds)
+        for each in self.axes:
+            if "board-reset" in each.rig.faults:
+                each.rig.faults.remove("board-reset")
+                each.board.reset()
 
     def close(self) -> None:
-        self.board.close()
+        for each in self.axes:
+            each.board.close()
+
+    def _advance_boards(self, seconds: float) -> None:
+        slices = math.ceil(seconds / _LOCK_STEP - 1e-6) if len(self.axes) > 1 else 1
+        for _ in range(slices):
+            for each in self.axes:
+                each.board.advance(seconds / slices)
 
     def _over_the_line(self, data: bytes) -> bytes:
         if "line-noise" not in self.rig.faults:

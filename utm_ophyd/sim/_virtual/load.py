@@ -87,6 +87,8 @@ class Load:
 
     def tangent(self, direction: int) -> float:
         """The slope just now if the drive has been going that way, else the last one learnt."""
+        if not self.is_ready:  # a board with no cell
+            return 0.0
         travel = self.lagged_position - self._lagged[0]
         is_steady = (self._lagged[1] - self._lagged[0]) * direction > 0
         noise, change = self._config.load_noise, self._values[-1] - self._values[0]
@@ -98,8 +100,6 @@ class Load:
 
     def present(self, position: int) -> int:
         """The load now, which the readings have yet to show."""
-        if not self.is_ready:  # a board with no cell
-            return 0
         travel = position - self.lagged_position
         return self.value + round(max(self.tangent(1 if travel > 0 else -1), 0.0) * travel)
 
