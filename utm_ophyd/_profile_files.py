@@ -1,6 +1,7 @@
 """Finding and reading machine profiles."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
@@ -101,18 +102,25 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > _LARGEST_FILE:
             raise RefusedError(f"{path.name} is over 1 MB, too large for a profile or a recipe. Check the path.")
-        content = path.read_bytes()
-        is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        try:
-            text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode("cp1252", errors="replace")  # Notepad's "ANSI"
-        return dict(_lower_keys(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))))
+        text = _decoded(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+        # What pasting from a web page or a chat brings along. Lines keep their numbers.
+        text = re.sub(r"^[ \t]*```\w*[ \t]*$", "", text.replace("\N{NO-BREAK SPACE}", " "), flags=re.MULTILINE)
+        if not (table := tomllib.loads(text)):
+            raise RefusedError(f"{path.name} is empty. Start from one of the project's own files.")
+        return dict(_lower_keys(table))
     except tomllib.TOMLDecodeError as error:
-        hint = 'Put text, units and decimal commas in quotes: "3,2 mm".'
+        hint = 'Put text, units and decimal commas in straight quotes: "3,2 mm".'
         raise RefusedError(f"{path.name} is not valid TOML: {error}. {hint}") from None
     except OSError as error:
         raise RefusedError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def _decoded(content: bytes) -> str:
+    """UTF-16 by its mark, or UTF-8; a byte that is neither is taken for Notepad's "ANSI"."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    text = content.decode("utf-8-sig", errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _lower_keys(table: Any) -> Any:

@@ -12,6 +12,7 @@ from bluesky import Msg
 from ophyd import Signal
 
 from utm_ophyd import RefusedError, UtmError
+from utm_ophyd._profile import MachineProfile
 from utm_ophyd._relay import Plan
 from utm_ophyd.devices import Machine
 
@@ -90,6 +91,8 @@ def stub(
     @functools.wraps(function)
     def checked(machine: Machine, *arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Plan:
         name, caller = function.__name__, sys._getframe(1)
+        if isinstance(profile := getattr(machine, "profile", None), MachineProfile) and profile.kind != "frame":
+            raise RefusedError(f"{profile.name} cannot run {name}. Its own plan is {profile.usual.plan}.")
         if not isinstance(machine, Machine):
             raise RefusedError(f"{name} takes the machine first, as in {name}(lab.machine, ...); not {machine!r:.60}.")
         test = active_tests.get(machine)

@@ -21,6 +21,7 @@ from utm_ophyd.devices._machine import Mounted
 from utm_ophyd.devices._recorder import Recording
 from utm_ophyd.link._faults import POSITION_LOST
 from utm_ophyd.link._messages import Flag, Platform
+from utm_ophyd.polisher._preparations import catalog_folder, preparations_of
 
 from ._motion import collect, record, wait_collecting
 from ._standards import standard_for
@@ -243,6 +244,7 @@ class _Run:
             "profile": _described(machine),
             **({"second_axis": _second_axis(machine.other)} if machine.other else {}),
             "calibrations": _calibrations(machine),
+            "preparations": preparations_of(catalog_folder(machine.store), self._specimen, simulated=axis.is_simulated),
             "zero_counts": axis.scale.zero,
             "simulated": axis.is_simulated,
             "board": Platform(identity.platform).name.lower(),

@@ -74,7 +74,7 @@ def test_on_a_noisy_line_every_lost_sample_is_counted(new_lab, firmware):
 def test_a_run_crosses_the_wrap_of_the_boards_clock_and_counters(new_lab, firmware):
     lab = new_lab(machine=snug_machine(), firmware=firmware)
     port = lab.machine.axis.link.transport
-    with port._lock:
+    with port.news:
         port.simulation.board.wind_counters(2**32 - 9_000_000, 2**16 - 600)
     lab.machine.axis.feeder.segments_sent = 2**16 - 3
     lab.RE(tensile(lab.machine, SMALL_STRIP, speed=10))

@@ -168,7 +168,7 @@ def _execute(
             return FAILED
         finally:
             if specimens and (plot or not as_json):
-                _save_plot(lab, [summary for summary in summaries if summary["samples"]], plot)
+                _save_plot(lab, [each for each in summaries if each["samples"] and each["plan"] != "polish"], plot)
     return 0
 
 

@@ -159,6 +159,8 @@ def _strain_and_stress(curve: Curve) -> tuple[Column, Column]:
     specimen = curve.specimen
     stress = curve.force / specimen.area if curve.force is not None and specimen.area else curve.stress
     strain = curve.strain
+    if strain is None and curve.gauge_extension is not None and specimen.gauge_length:
+        strain = curve.gauge_extension / specimen.gauge_length
     if strain is None and curve.extension is not None and specimen.free_length:
         strain = curve.extension / specimen.free_length
     if stress is None or strain is None:
