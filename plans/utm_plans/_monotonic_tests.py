@@ -7,12 +7,12 @@ from typing import Any
 
 from utm_ophyd import RefusedError, Specimen
 from utm_ophyd._relay import Plan
+from utm_ophyd._standards import ELASTIC_STRESS_RATE, flexure_speed, stress_rate_speeds, tensile_speeds
 from utm_ophyd._units import Quantity, positive
 from utm_ophyd.devices import Machine
 
 from . import _ramp
 from ._ramp import default_preload, ramp
-from ._standards import ELASTIC_STRESS_RATE, flexure_speed, stress_rate_speeds, tensile_speeds
 from ._stub import active_test, in_turn
 from ._test import mechanical_test
 

@@ -16,6 +16,8 @@ from utm_ophyd._calibration import calibration_warnings
 from utm_ophyd._curve import TEST_KINDS
 from utm_ophyd._errors import choose
 from utm_ophyd._relay import Plan, never_replaying, relay
+from utm_ophyd._standards import standard_for
+from utm_ophyd._suitability import pre_test_warnings
 from utm_ophyd.devices import Machine
 from utm_ophyd.devices._machine import Mounted
 from utm_ophyd.devices._recorder import Recording
@@ -24,7 +26,6 @@ from utm_ophyd.link._messages import Flag, Platform
 from utm_ophyd.polisher._preparations import catalog_folder, preparations_of
 
 from ._motion import collect, record, wait_collecting
-from ._standards import standard_for
 from ._stub import ActiveTest, SpecimenFailed, active_tests, stub
 from ._tare import record_zero, zero_after, zero_before
 
@@ -134,6 +135,10 @@ class _Run:
                 loading = "tensile" if each is not machine and self._loading == "torsion" else loading
                 yield from _once(bps.mv(each.mounted, Mounted(self._specimen, loading)))
             steps = self._checked(make_steps())
+            test, standard, arguments = (self._metadata[key] for key in ("test", "standard", "plan_args"))
+            self._test.notes += pre_test_warnings(
+                machine.profile, self._specimen, test=test, standard=standard, arguments=arguments
+            )
             yield from _once(self._open(may_tare))
             try:
                 yield from steps

@@ -129,7 +129,9 @@ class Frame(Table):
     backlash: Annotated[Position, Field(ge=0)] = 0.0
     load: tuple[Load, ...] = Field(min_length=1, max_length=MAX_FRAME_POINTS)
     deflection: tuple[Annotated[Position, Field(gt=0)], ...]
-    load_path: Length | None = None  # the length of all that carries load, for ASTM D638's stiffness rule
+    # For ASTM D638's stiffness rule: the frame alone, without cell and grips, and the length of all that carries load.
+    stiffness: Annotated[float, in_unit("N/mm"), Field(gt=0)] | None = None
+    load_path: Length | None = None
 
     @model_validator(mode="after")
     def _is_a_rising_curve(self) -> Self:

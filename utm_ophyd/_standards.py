@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from utm_ophyd import RefusedError, Specimen
-from utm_ophyd._curve import STANDARDS
-from utm_ophyd._errors import choose
+from ._curve import STANDARDS
+from ._errors import RefusedError, choose
+from ._specimen import Specimen
 
 _STANDARDS_OF = {
     "tensile": ("d638", "iso527", "iso6892", "e8", "d412", "iso37"),
