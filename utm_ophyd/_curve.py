@@ -12,7 +12,13 @@ from ._specimen import Specimen
 Column = NDArray[np.float64]
 Table = dict[str, Column]  # equally long columns, each under a heading such as "torque (N·m)"
 
-STANDARDS = ("d638", "iso527", "iso6892", "e8", "d412", "iso37", "d790", "iso178", "d695", "e143")
+STANDARD_TESTS = {
+    **dict.fromkeys(("d638", "iso527", "iso6892", "e8", "d412", "iso37"), "tensile"),
+    **dict.fromkeys(("d790", "iso178"), "flexure"),
+    "d695": "compression",
+    "e143": "torsion",
+}
+STANDARDS = tuple(STANDARD_TESTS)
 TEST_KINDS = (
     "tensile",
     "compression",

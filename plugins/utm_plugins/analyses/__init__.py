@@ -12,8 +12,6 @@ if TYPE_CHECKING:
 
 @hookimpl
 def utm_analyze(curve: Curve) -> Analysis | None:
-    from ._peak_load import analyze_peak_load
-    from .tensile import analyze_tensile
-    from .torsion import analyze_torsion
+    from ._dispatch import analyze_curve
 
-    return analyze_torsion(curve) or analyze_tensile(curve) or analyze_peak_load(curve)
+    return analyze_curve(curve)

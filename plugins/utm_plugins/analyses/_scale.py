@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from utm_ophyd import Curve, Result
 
-from ._signal import Column
+from ._signal import Column, clean_rows
 from ._uncertainty import modulus_uncertainty, stress_uncertainty
 
 _NEEDS_AREA = "The cross-section is unknown: give --width and --thickness, --diameter, or --area."
@@ -26,7 +25,6 @@ _NEEDS_LENGTH = {
 _NEEDS_GAUGE_LENGTH = "The extensometer's length is unknown: give --gauge-length."
 _NEEDS_TRAVEL = "The record has neither strain nor travel."
 _UNITS = {"force": "N", "torque": "N·m", "stress": "MPa"}
-_MOST_LOOKED_AT = 20_000  # samples, to tell a direction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +34,7 @@ class Scale:
     kind: str  # of loading: "tensile", "compression", "flexure", "torsion"…
     load: Column
     load_name: str  # "force", "torque" or "stress"
+    is_reversed: bool  # the record has the load negative
     stress_per_load: float | None
     travel: Column | None  # mm or deg
     strain_per_travel: float | None
@@ -43,6 +42,7 @@ class Scale:
     strain_source: str | None
     has_gauge: bool  # the strain was measured apart from the travel
     lacks_strain: str | None
+    is_rigid: bool  # the frame's compliance is out of the travel
     crosshead_doubts: tuple[str, ...]
     stress_uncertainty: float  # relative
     modulus_uncertainty: float
@@ -111,15 +111,17 @@ def find_scale(curve: Curve, kind: str, *, upright: bool = False) -> Scale | Non
     per_travel = curve.specimen.strain_per_travel(kind)
     strain, source = own_strain(curve, kind)
     has_gauge = strain is not None
+    sense = 1.0
     if upright:
-        load = load * _sense(load)
-        travel, strain = (None if column is None else column * _sense_with(column, load) for column in (travel, strain))
+        sense, rise = _direction(load)
+        load = load * sense
+        travel, strain = (None if each is None else _along_with(each, load, rise) for each in (travel, strain))
     lacks_strain = None
     if strain is None and travel is not None and per_travel:
         strain = travel * per_travel
     elif strain is None:
         lacks_strain = _NEEDS_TRAVEL if travel is None else _NEEDS_LENGTH.get(kind, _NEEDS_LENGTH["tensile"])
-        if kind != "torsion" and measured(curve.gauge_extension) is not None and kind != "flexure":
+        if kind not in ("torsion", "flexure") and measured(curve.gauge_extension) is not None:
             lacks_strain = _NEEDS_GAUGE_LENGTH
     doubts = []
     if source == "crosshead" and not curve.compliance_removed:
@@ -133,6 +135,7 @@ def find_scale(curve: Curve, kind: str, *, upright: bool = False) -> Scale | Non
         kind=kind,
         load=load,
         load_name=name,
+        is_reversed=sense < 0,
         stress_per_load=1.0 if name == "stress" else _stress_per_load(curve, kind),
         travel=travel,
         strain_per_travel=per_travel,
@@ -140,6 +143,7 @@ def find_scale(curve: Curve, kind: str, *, upright: bool = False) -> Scale | Non
         strain_source=None if lacks_strain else source,
         has_gauge=has_gauge,
         lacks_strain=lacks_strain,
+        is_rigid=curve.compliance_removed,
         crosshead_doubts=tuple(doubts),
         stress_uncertainty=stress_uncertainty(curve, kind),
         modulus_uncertainty=modulus_uncertainty(curve, kind, has_gauge=source != "crosshead"),
@@ -148,11 +152,7 @@ def find_scale(curve: Curve, kind: str, *, upright: bool = False) -> Scale | Non
 
 def measured(column: Column | None) -> Column | None:
     """None for a channel that was logged with nothing connected."""
-    return (
-        None
-        if column is None or not np.fmax.reduce(column, initial=-np.inf) > np.fmin.reduce(column, initial=np.inf)
-        else column
-    )
+    return column if column is not None and np.fmax.reduce(np.abs(column), initial=0) > 0 else None
 
 
 def own_strain(curve: Curve, kind: str) -> tuple[Column | None, str]:
@@ -170,24 +170,20 @@ def own_strain(curve: Curve, kind: str) -> tuple[Column | None, str]:
     return (strain if curve.strain_source == "crosshead" else None), "crosshead"
 
 
-def _outline(column: Column) -> Column:
-    thinned = column[:: len(column) // _MOST_LOOKED_AT + 1]
-    thinned = thinned[np.isfinite(thinned)]
-    return np.asarray(median_filter(thinned, size=5, mode="nearest")) if len(thinned) > 100 else thinned
+def _direction(load: Column) -> tuple[float, slice]:
+    """The sign of the first real loading, and the rows in which it rose."""
+    rows, _ = clean_rows(load)
+    size = np.abs(load[rows])
+    half = int(rows[np.argmax(size >= 0.5 * size.max())]) if rows.size else 0
+    return -1.0 if rows.size and load[half] < 0 else 1.0, slice(0, half + 2)
 
 
-def _sense(load: Column) -> float:
-    outline = _outline(load)
-    size = np.abs(outline)
-    return -1.0 if outline.size and outline[np.argmax(size >= 0.5 * size.max())] < 0 else 1.0
-
-
-def _sense_with(column: Column, load: Column) -> float:
-    """Whether a column rose or fell while the load first rose."""
-    rise = slice(0, int(np.argmax(load >= 0.5 * _outline(load).max(initial=0))) + 2)
+def _along_with(column: Column, load: Column, rise: slice) -> Column:
+    """Turned over if it fell while the load first rose; or, where the record begins under load, if it is negative."""
     known = np.isfinite(column[rise]) & np.isfinite(load[rise])
     x, y = column[rise][known], load[rise][known]
-    return -1.0 if len(x) > 1 and np.dot(x - x.mean(), y - y.mean()) < 0 else 1.0
+    has_rise = len(x) > 1 and y[0] < 0.5 * y.max()
+    return -column if (np.dot(x - x.mean(), y - y.mean()) if has_rise else np.nansum(column)) < 0 else column
 
 
 def _stress_per_load(curve: Curve, kind: str) -> float | None:

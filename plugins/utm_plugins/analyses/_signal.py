@@ -56,6 +56,28 @@ def find_spikes(values: Column) -> NDArray[np.bool_]:
     return spikes
 
 
+def clean_rows(values: Column, *others: Column) -> tuple[NDArray[np.intp], int]:
+    """The rows in which every column has a reading and the first has no spike; and how many spikes there were."""
+    rows = np.flatnonzero(np.logical_and.reduce([np.isfinite(column) for column in (values, *others)]))
+    spikes = find_spikes(values[rows])
+    return rows[~spikes], int(spikes.sum())
+
+
+def bridged(values: Column | None, rows: NDArray[np.intp]) -> Column:
+    """The readings in those rows, with gaps and spikes bridged; NaN after the last reading."""
+    known = np.empty(0, np.intp) if values is None else rows[np.isfinite(values[rows])]
+    if values is None or not known.size:
+        return np.full(len(rows), np.nan)
+    known = known[~find_spikes(values[known])]
+    return np.asarray(np.interp(rows, known, values[known], right=np.nan))
+
+
+def outline(values: Column, *others: Column) -> list[Column]:
+    """The shape of a record, for a quick look: whole rows only, and no spikes in the first column."""
+    rows, _ = clean_rows(values, *others)
+    return [column[rows] for column in (values, *others)]
+
+
 def spike_warnings(count: int, channel: str) -> list[str]:
     """What to tell the user of the spikes that were left out."""
     samples = "1 sample was" if count == 1 else f"{count} samples were"

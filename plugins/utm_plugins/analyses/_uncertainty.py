@@ -20,6 +20,10 @@ _NUDGE = 1e-6
 
 
 def stress_uncertainty(curve: Curve, kind: str) -> float:
+    """In peel, that of the force over the width."""
+    if kind == "peel":
+        width = curve.specimen.width or math.inf
+        return _combined(_load_limit(curve), (curve.settings.size_accuracy or SIZE_ACCURACY) / width)
     return _combined(_load_limit(curve), *_size_limits(curve, lambda piece: piece.stress_per_load(kind)))
 
 

@@ -42,4 +42,4 @@ def test_no_strain_is_given_after_the_extensometer_came_off(lab_data):
 
 def test_cyclic_test_is_not_taken_for_a_tensile_one(lab_data):
     (curve,) = utm_read(next((lab_data / "relaxation-cyclic/steel").glob("*.csv")))
-    assert utm_analyze(curve).results.keys() == {"max_force"}
+    assert utm_analyze(curve).test == "cyclic"

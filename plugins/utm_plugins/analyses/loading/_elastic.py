@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._rules import ISO527_MODULUS_STRAINS, METAL_MODULUS_SHARES, PROOF_OFFSET
+from .._rules import ISO527_MODULUS_STRAINS, ISO527_PRESTRAIN, METAL_MODULUS_SHARES, PROOF_OFFSET
 from .._signal import FILTER_SAMPLES, Line, fit_line
 from ._pull import Pull
 from ._readings import MOST_READINGS, fit_readings
@@ -16,8 +16,6 @@ _SHORTEST_LEG = 0.08
 _INITIAL_STRAIN = 0.1
 _ERRORS_OF_MARGIN = 8  # so that a narrow window does not win by its noise
 _FEW_POINTS = 10
-_UNCERTAIN_ABOVE = 0.01  # relative standard error of the slope; ISO 6892-1 annex G
-_CURVED_ABOVE = 0.1  # difference between the slopes of the window's halves
 _RUBBER_TOE_STRAIN = 0.3
 
 
@@ -35,7 +33,27 @@ def fit_elastic(pull: Pull, rule: str, strain_step: float = 0.0) -> Elastic | No
     steepest = _steepest(pull, strain_step)
     if steepest is None or rule == "steepest":
         return steepest
-    return _between_strains(pull, steepest) if rule == "strain" else _between_stresses(pull, steepest)
+    return (
+        _between_strains(pull, steepest, *ISO527_MODULUS_STRAINS)
+        if rule == "strain"
+        else _between_stresses(pull, steepest)
+    )
+
+
+def fit_chosen(
+    pull: Pull, strains: tuple[float, float] | None, stresses: tuple[float, float] | None, stress_per_load: float | None
+) -> Elastic | None:
+    """The line through the user's own window."""
+    if strains:
+        steepest = _steepest(pull, 0)
+        return steepest and _between_strains(pull, steepest, *strains)
+    if not (stresses and stress_per_load and pull.strained):
+        return None
+    reached = np.maximum.accumulate(pull.smooth_load[: pull.strained]) * stress_per_load
+    window = single_loading(pull, slice(*np.searchsorted(reached, stresses)))
+    if (line := line_through(pull, window)) is None or reached[-1] < stresses[1]:
+        return None
+    return Elastic(line, window, f"least squares, {reached[window.start]:.3g}-{reached[window.stop - 1]:.3g} MPa")
 
 
 def proof_load(pull: Pull, elastic: Elastic, offset: float = PROOF_OFFSET) -> float | None:
@@ -47,25 +65,6 @@ def proof_load(pull: Pull, elastic: Elastic, offset: float = PROOF_OFFSET) -> fl
     if not crossed:
         return None
     return float(np.interp(0, excess[crossed - 1 : crossed + 1], load[crossed - 1 : crossed + 1]))
-
-
-def fit_doubts(pull: Pull, elastic: Elastic) -> list[str]:
-    """Reasons to distrust the slope."""
-    line, window = elastic.line, elastic.window
-    doubts = []
-    if line.points < _FEW_POINTS:
-        doubts.append(f"It rests on only {line.points} points; load more slowly or take more readings.")
-    if line.slope_error > _UNCERTAIN_ABOVE:
-        doubts.append(f"Scatter makes the slope uncertain by {100 * line.slope_error:.1f} %.")
-    middle = (window.start + window.stop) // 2
-    lower, upper = _line(pull, slice(window.start, middle)), _line(pull, slice(middle, window.stop))
-    if lower and upper:
-        bend = abs(upper.slope - lower.slope) / line.slope
-        if bend > max(_CURVED_ABOVE, 4 * (lower.slope_error + upper.slope_error)):
-            doubts.append(f"The slope changes by {100 * bend:.0f} % within the window, so it depends on the window.")
-    if pull.leg[window.start] != pull.leg[window.stop - 1]:
-        doubts.append("The loading was interrupted within the window.")
-    return doubts
 
 
 def rubber_origin(pull: Pull) -> float | None:
@@ -81,8 +80,12 @@ def rubber_origin(pull: Pull) -> float | None:
     return origin
 
 
-def _line(pull: Pull, window: slice) -> Line | None:
-    return fit_line(pull.strain[window], pull.load[window])
+def line_through(pull: Pull, window: slice) -> Line | None:
+    if not pull.has_noisy_strain:
+        return fit_line(pull.strain[window], pull.load[window])
+    # Noise in the abscissa flattens a least-squares line, so here the load is the abscissa.
+    line = fit_line(pull.load[window], pull.strain[window])
+    return line and Line(1 / line.slope, -line.origin * line.slope, line.slope_error, line.points)
 
 
 def _legs(pull: Pull, window: slice) -> list[slice]:
@@ -100,7 +103,7 @@ def _settled(leg: slice) -> slice:
     return slice(leg.start + FILTER_SAMPLES, leg.stop) if is_long else leg
 
 
-def _single_loading(pull: Pull, window: slice) -> slice:
+def single_loading(pull: Pull, window: slice) -> slice:
     """The part of a window that one leg covers, unless every leg covers little of it."""
     if window.stop - window.start < 2 or len(legs := _legs(pull, window)) == 1:
         return window
@@ -128,25 +131,28 @@ def _steepest(pull: Pull, strain_step: float) -> Elastic | None:
     highest = min(max(_SEARCHED_SHARES[1] * top, lowest + 0.2 * top), reached[-1])
     if top <= 0 or highest <= lowest:
         return None
+    widths = _WINDOW_WIDTHS[-2:] if pull.has_noisy_strain else _WINDOW_WIDTHS
     bounds = [(lowest, highest)] + [
         (low, low + width * top)
-        for width in _WINDOW_WIDTHS
+        for width in widths
         for low in np.arange(lowest, highest - width * top, width * top / 4)
     ]
     fits: list[Elastic] = []
     for low, high in bounds:
         window = slice(*(leg.start + np.searchsorted(reached, [low, high])))
-        if (line := _line(pull, window)) and (line.points >= _FEW_POINTS or not fits):
+        if (line := line_through(pull, window)) and (line.points >= _FEW_POINTS or not fits):
             span = f"{100 * low / load.max():.0f}-{100 * high / load.max():.0f} % of the largest load"
             fits.append(Elastic(line, window, f"least squares, steepest initial part, {span}"))
     return max(fits, key=lambda fit: fit.line.slope * (1 - _ERRORS_OF_MARGIN * fit.line.slope_error), default=None)
 
 
-def _between_strains(pull: Pull, steepest: Elastic) -> Elastic | None:
-    reached = np.maximum.accumulate(pull.strain[: pull.strained]) - steepest.line.origin
-    low, high = ISO527_MODULUS_STRAINS
-    window = _single_loading(pull, slice(*np.searchsorted(reached, [low, high])))
-    line = _line(pull, window)
+def _between_strains(pull: Pull, steepest: Elastic, low: float, high: float) -> Elastic | None:
+    # ISO 527 zeroes the strain at a small preload. Only a record with slack, or too much preload, needs another zero.
+    is_zeroed = pull.is_preloaded and 0 <= pull.strain[0] - steepest.line.origin <= ISO527_PRESTRAIN
+    zero = pull.strain[0] if is_zeroed else steepest.line.origin
+    reached = np.maximum.accumulate(pull.strain[: pull.strained]) - zero
+    window = single_loading(pull, slice(*np.searchsorted(reached, [low, high])))
+    line = line_through(pull, window)
     if line is None or reached[-1] < high:
         return None
     first, last = 100 * reached[[window.start, window.stop - 1]]
@@ -161,8 +167,8 @@ def _between_stresses(pull: Pull, steepest: Elastic) -> Elastic | None:
         proof = proof_load(pull, elastic) if elastic is not steepest else None
         reference, name = (proof, "Rp0.2") if proof else (reached[-1], "the largest force")
         full = slice(*np.searchsorted(reached, [low * reference, high * reference]))
-        window = _single_loading(pull, full)
-        if (line := _line(pull, window)) is None:
+        window = single_loading(pull, full)
+        if (line := line_through(pull, window)) is None:
             return None
         part = "" if window == full else "one loading within "
         fitted = Elastic(line, window, f"least squares, {part}{100 * low:g}-{100 * high:g} % of {name}")

@@ -11,6 +11,7 @@ _SUDDEN_OVER_USUAL = 5  # a step's fall against those before it; ISO 6892-1 A.3.
 _SMALLEST_STEP = 0.005  # of the largest load
 _SMALLEST_DROP = 0.25  # of the load before it
 _LONGEST_DROP = 20  # samples; some machines log faster as the load falls
+_TEAR_SHARE = 0.02  # of the travel
 _LAST_SHARE = 0.05  # of the loaded samples: an earlier drop is a neck forming, or a slip
 
 
@@ -22,8 +23,8 @@ class Fracture:
     method: str
 
 
-def find_fracture(load: Column, noise: float, broken_below: float) -> Fracture | None:
-    """A sudden drop at the end of the loading; failing that, the load's fall to nothing."""
+def find_fracture(load: Column, travel: Column, noise: float, broken_below: float) -> Fracture | None:
+    """A sudden drop at the end of the loading; failing that, the load's fall to nothing, or a tear."""
     peak = int(load.argmax())
     loaded = np.flatnonzero(load >= min(max(0.1 * load[peak], 5 * noise), load[peak]))
     first = max(peak, loaded[-1] - max(2 * FILTER_SAMPLES, int(_LAST_SHARE * len(loaded))))
@@ -39,4 +40,10 @@ def find_fracture(load: Column, noise: float, broken_below: float) -> Fracture |
     if gone.size:
         method = f"last sample before the load fell below {100 * broken_below:g} % of its maximum"
         return Fracture(max(int(loaded[-1] + gone[0]) - 1, peak), method)
+    # A film tears across, and the machine stops at a set drop of load.
+    if np.isfinite(travel).all() and (reach := travel[-1] - travel[0]) > 0:
+        near_end = int(np.argmax(travel >= travel[-1] - _TEAR_SHARE * reach))
+        index = near_end + int(load[near_end:].argmax())
+        if load[-1] < (1 - _SMALLEST_DROP) * load[index] and load[index] > 0.95 * load[peak]:
+            return Fracture(index, "last maximum before the tear in which the record ends")
     return None

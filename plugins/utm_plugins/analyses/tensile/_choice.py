@@ -4,8 +4,9 @@ import numpy as np
 
 from utm_ophyd import Specimen
 
-from .._rules import RULES
+from .._rules import ISO527_MODULUS_STRAINS, RULES
 from .._scale import Scale
+from .._signal import Column
 from ..loading import Pull, fit_elastic
 
 _METAL_MODULUS = 20_000  # MPa; low, as crosshead travel understates it
@@ -13,6 +14,8 @@ _METAL_STRENGTH = 250  # MPa
 _METAL_ELASTIC_STRAIN = 0.004  # at the largest force; all there is to go by without an area
 _RUBBER_MODULUS = 30  # MPa
 _RUBBER_STRAIN = 0.5
+_SECOND_STAGE = (0.007, 0.012)  # strains
+_LEAST_SPEED_UP = 4
 _RUBBER_STRAIN_TO_HALF_LOAD = 0.25
 
 
@@ -36,4 +39,17 @@ def choose_standard(specimen: Specimen, pull: Pull, scale: Scale) -> tuple[str, 
         is_slow_to_load = stretch[np.argmax(pull.smooth_load >= peak / 2)] > _RUBBER_STRAIN_TO_HALF_LOAD
         if np.fmax.reduce(stretch) > _RUBBER_STRAIN and (is_soft or is_slow_to_load):
             return "d412", "the curve looks like a rubber's"
+    if _has_modulus_stage(pull, stretch):
+        return "iso527", "the test sped up after that standard's range for the modulus"
     return "d638", "nothing marks the curve as a metal's or a rubber's"
+
+
+def _has_modulus_stage(pull: Pull, stretch: Column) -> bool:
+    reached = np.fmax.accumulate(stretch)
+    if not reached[-1] > _SECOND_STAGE[1]:
+        return False
+    slow, fast = (
+        np.diff(np.interp(ends, reached, pull.time))[0] / np.ptp(ends)
+        for ends in (ISO527_MODULUS_STRAINS, _SECOND_STAGE)
+    )
+    return bool(slow > _LEAST_SPEED_UP * fast > 0)

@@ -7,11 +7,21 @@ import numpy as np
 
 from utm_ophyd import Analysis, Curve, Result
 
-from .._peak_load import analyze_peak_load
+from .._peak_load import peak_load
 from .._rules import PROOF_OFFSET
-from .._scale import Scale, find_scale
+from .._scale import Scale
 from .._signal import Column, spread_rows
-from ..loading import Elastic, NoPull, Pull, find_pull, fit_doubts, fit_elastic, has_passed_maximum, proof_load
+from ..loading import (
+    Elastic,
+    Pull,
+    find_pull,
+    fit_chosen,
+    fit_doubts,
+    fit_elastic,
+    fit_error,
+    has_passed_maximum,
+    proof_load,
+)
 from ._hysteresis import hysteresis
 from ._nadai import nadai_stress
 
@@ -23,30 +33,23 @@ _STAND_IN_STRAIN = 0.05  # for the whole twist, so that a specimen of unknown si
 _NO_LINE = "Too few readings rise through the elastic range. Take smaller steps of twist."
 
 
-def analyze_torsion(curve: Curve) -> Analysis | None:
-    """None if the curve is another kind of test."""
-    is_torsion = curve.test == "torsion" or (curve.test is None and curve.standard in (None, "e143"))
-    scale = find_scale(curve, "torsion", upright=True) if is_torsion else None
-    if scale is None:
-        return None
+def analyze_torsion(curve: Curve, scale: Scale) -> Analysis:
     per_degree = scale.strain_per_travel or 1.0
     if scale.travel is not None and not scale.strain_per_travel:
-        per_degree = _STAND_IN_STRAIN / float(np.nanmax(scale.travel) - np.nanmin(scale.travel))
-    try:
-        strain = None if scale.travel is None else scale.travel * per_degree
-        pull = find_pull(curve, replace(scale, strain=strain), _BROKEN_BELOW)
-    except NoPull as why:
-        peak = analyze_peak_load(curve) or Analysis({})
-        results = peak.results | {"shear_modulus": Result(None, "MPa", reason=str(why))}
-        return Analysis(results, "e143", (*peak.warnings, str(why)), test="torsion")
+        per_degree = _STAND_IN_STRAIN / (float(np.nanmax(scale.travel) - np.nanmin(scale.travel)) or 1)
+    strain = None if scale.travel is None else scale.travel * per_degree
+    pull = find_pull(curve, replace(scale, strain=strain), _BROKEN_BELOW)
     twisting = _Twisting(curve, pull, scale, per_degree)
-    return Analysis(twisting.results(), "e143", (*pull.warnings, *scale.lacks), twisting.tables(), "torsion")
+    return Analysis(twisting.results(), "e143", (*pull.warnings, *scale.lacks), twisting.tables())
 
 
 class _Twisting:
     def __init__(self, curve: Curve, pull: Pull, scale: Scale, per_degree: float) -> None:
         self._curve, self._pull, self._scale, self._per_degree = curve, pull, scale, per_degree
         self._elastic = fit_elastic(pull, "steepest", _DIAL_STEP * per_degree)
+        chosen = curve.settings
+        if (chosen.modulus_strain or chosen.modulus_stress) and not scale.lacks:
+            self._elastic = fit_chosen(pull, chosen.modulus_strain, chosen.modulus_stress, scale.stress_per_load)
         self._origin = self._elastic.line.origin / per_degree if self._elastic else float(pull.travel[0])
         self._twist = pull.travel - self._origin
         self._nadai = None
@@ -55,8 +58,7 @@ class _Twisting:
         self._lacks_line = scale.lacks_strain if scale.travel is None else _NO_LINE
 
     def results(self) -> dict[str, Result]:
-        peak = analyze_peak_load(replace(self._curve, force=None))
-        results = dict(peak.results if peak else {})
+        results = peak_load(self._scale)
         if self._elastic is None:
             units = dict.fromkeys(("shear_modulus", "proportional_limit", "yield_strength"), "MPa")
             results |= {name: Result(None, unit, reason=self._lacks_line) for name, unit in units.items()}
@@ -87,7 +89,9 @@ class _Twisting:
         doubts = [*self._scale.crosshead_doubts, *fit_doubts(self._pull, elastic)]
         warning = " ".join(doubts) or None
         return {
-            "shear_modulus": self._scale.modulus(line.slope, line.slope_error, f"slope × L / J: {method}", warning),
+            "shear_modulus": self._scale.modulus(
+                line.slope, fit_error(self._pull, elastic), f"slope × L / J: {method}", warning
+            ),
             "torsional_stiffness": Result(
                 line.slope * self._per_degree, "N·m/deg", method, "crosshead", warning=warning
             ),

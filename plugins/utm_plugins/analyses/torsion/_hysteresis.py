@@ -8,7 +8,7 @@ import numpy as np
 from utm_ophyd import Result
 
 from .._scale import Scale
-from .._signal import find_spikes, turning_points
+from .._signal import outline, turning_points
 
 _LEAST_SWING = 0.25  # of the largest torque
 _UNLOADED_BELOW = 0.1
@@ -18,9 +18,7 @@ def hysteresis(scale: Scale, origin: float, stiffness: float, *, has_broken: boo
     """Nothing unless the twist was turned back. `origin` and `stiffness` are the elastic line's, in degrees."""
     if scale.travel is None:
         return {}
-    known = np.isfinite(scale.load) & np.isfinite(scale.travel)
-    known[known] = ~find_spikes(scale.load[known])
-    torque, twist = scale.load[known], scale.travel[known]
+    torque, twist = outline(scale.load, scale.travel)
     top = torque.max()
     turns = turning_points(torque, _LEAST_SWING * top)
     turns = turns[:-1] if has_broken else turns
