@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._curve import Analysis, Curve, Result, Table
+from ._curve import STANDARD_TESTS, TEST_KINDS, Analysis, Curve, Result, Table
+from ._errors import RefusedError, choose
 from ._plugins import plugin_manager
 
 _log = logging.getLogger(__name__)
@@ -33,6 +34,34 @@ def analyze(curve: Curve) -> Analysis:
             _log.debug("analysis failed", exc_info=True)
             warnings.append(f"The analysis {implementation.plugin_name} failed: {type(error).__name__}: {error}")
     return Analysis(results, standard, tuple(dict.fromkeys(warnings)), tables, test)
+
+
+def with_choices(curve: Curve, *, standard: str | None = None, test: str | None = None, **settings: Any) -> Curve:
+    """`curve` with what a user typed. A new standard or kind of test replaces the other, if the two do not agree."""
+    standard = standard and choose("standard", standard, STANDARD_TESTS)
+    test = test and choose("test", test, TEST_KINDS)
+    if standard and test and STANDARD_TESTS[standard] != test:
+        raise RefusedError(f"{standard} is for {STANDARD_TESTS[standard]} tests, not {test}. Leave one of them out.")
+    if standard:
+        curve = replace(curve, standard=standard, test=STANDARD_TESTS[standard])
+    elif test:
+        curve = replace(
+            curve, test=test, standard=curve.standard if STANDARD_TESTS.get(curve.standard or "") == test else None
+        )
+    return replace(curve, settings=curve.settings.changed(**settings))
+
+
+def analysis_record(curve: Curve, analysis: Analysis) -> dict[str, Any]:
+    """The form that is stored, and printed by `--json`. Of a table it has only the number of rows."""
+    return {
+        "specimen": curve.specimen.to_dict(),
+        "test": analysis.test,
+        "standard": analysis.standard,
+        "settings": curve.settings.to_dict(),
+        "warnings": list(analysis.warnings),
+        "results": {name: result.to_dict() for name, result in analysis.results.items()},
+        "tables": {name: len(next(iter(table.values()), ())) for name, table in analysis.tables.items()},
+    }
 
 
 def _checked(table: Table) -> Table:

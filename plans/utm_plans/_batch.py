@@ -35,6 +35,7 @@ def batch(
     """Run one test on specimen after specimen, each in a run of its own. Other options go to that test.
 
     Between them the operator is asked to take one out and put the next in, and may type its measured size.
+    The statistics of the batch are printed at its end.
 
     Parameters
     ----------
@@ -72,9 +73,20 @@ def batch(
             if (measured := (yield from _ask_for(planned, f"{number} of {len(specimens)}"))) is None:
                 break
             uids.append((yield from plan(machine, measured, md={**md, "batch_number": number}, **options)))
+        _show_statistics(machine, uids)
         return uids
 
     return run()
+
+
+def _show_statistics(machine: Machine, uids: list[str]) -> None:
+    from utm_ophyd._statistics import batch_statistics
+    from utm_ophyd.catalog._writer import Writer
+    from utm_ophyd.report._text import console, describe_statistics
+
+    if len(uids) > 1 and isinstance(machine.store, Writer):
+        for statistics in batch_statistics(map(machine.store.summary, uids)):
+            console().print(describe_statistics(statistics))
 
 
 def _quits(answer: str) -> bool:

@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import logging
 import operator
-from dataclasses import fields
+from collections.abc import Callable, Iterable
+from dataclasses import fields, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from filelock import Timeout
+
+from .._analysing import analyze, with_choices
 from .._at_exit import close_at_exit, forget
 from .._calibration import Calibration
-from .._curve import Curve, Result
+from .._curve import Analysis, Curve, Result
 from .._errors import RefusedError
 from .._specimen import Specimen
+from .._statistics import batch_statistics
+from ._analyses import add_analysis, as_last_analysed, newest_analysis, read_analyses, read_tables, run_summary
 from ._folder import Folder, RunFolder, default_location
 from ._index import Index
 from ._journal import Document
-from ._run import StoredRun, read_analyses, summary
+from ._run import StoredRun
 from ._where import compare, parse_condition
 from ._writer import Writer, recover
 
@@ -106,11 +112,40 @@ class Catalog:
         """How a run ended, its warnings and its results: what `--json` prints."""
         folder = self._locate(run)
         stored = StoredRun.read(folder, samples=False)
-        return summary(stored.start, stored.stop, next(reversed(read_analyses(folder)), None))
+        return run_summary(stored.start, stored.stop, newest_analysis(folder))
 
     def curve(self, run: str | int = -1) -> Curve:
-        """A test's measurements, as analyses take them."""
-        return self._stored(run).curve()
+        """A test's measurements, as analyses take them, with the specimen and the choices of its newest analysis."""
+        folder = self._locate(run)
+        return as_last_analysed(StoredRun.read(folder).curve(), newest_analysis(folder))
+
+    def tables(self, run: str | int = -1) -> dict[str, pd.DataFrame]:
+        """Those of the newest analysis, such as "cycles", "true_curve" or "prony"."""
+        import pandas as pd
+
+        return {name: pd.DataFrame(table) for name, table in read_tables(self._locate(run)).items()}
+
+    def analyses(self, run: str | int = -1) -> list[Document]:
+        """The record of every analysis of a run, oldest first."""
+        return read_analyses(self._locate(run))
+
+    def reanalyze(
+        self, run: str | int = -1, *, specimen: dict[str, Any] | None = None, reset: bool = False, **choices: Any
+    ) -> dict[str, Result]:
+        """Add an analysis and keep the old ones: `reanalyze(standard="iso527", specimen={"thickness": 3.1})`.
+
+        `choices` are `standard`, `test` and the settings of `utm analyze`. What is not given stays as in the newest
+        analysis, or with `reset` as the run was recorded.
+        """
+
+        def amend(curve: Curve) -> Curve:
+            return with_choices(replace(curve, specimen=curve.specimen.replace(**specimen or {})), **choices)
+
+        return self._reanalyze(run, amend, reset=reset)[1].results
+
+    def statistics(self, runs: Iterable[str | int]) -> list[Document]:
+        """Of these runs' newest results: one entry for each kind of test, standard and material."""
+        return batch_statistics(map(self.summary, runs))
 
     def find(self, where: str | None = None, **equal: Any) -> pd.DataFrame:
         """One row for each run, oldest first: `find(material="PLA", where="tensile_strength > 50")`."""
@@ -130,6 +165,32 @@ class Catalog:
             if self._index:
                 self._index.release()
 
+    def _reanalyze(self, run: str | int, amend: Callable[[Curve], Curve], *, reset: bool) -> tuple[Curve, Analysis]:
+        folder = self._locate(run)
+        index = self._open_index()  # first, as its recovery takes the run's lock
+        try:
+            with folder.lock():
+                stored = StoredRun.read(folder)
+                if stored.start.get("calibrates"):
+                    raise RefusedError(f"Run {folder.uid[:8]} is a calibration, not a specimen's test.")
+                curve = amend(as_last_analysed(stored.curve(), None if reset else newest_analysis(folder)))
+                analysis = analyze(curve)
+                was_pending = folder.pending.exists()
+                folder.pending.touch()  # so that the next opening indexes the record, should this be cut short
+                add_analysis(folder, curve, analysis)
+                index.add_analyses(folder)
+                if not was_pending:
+                    folder.pending.unlink()
+        except Timeout:
+            raise RefusedError(
+                f"Run {folder.uid[:8]} is being recorded or analysed. Try again when it is done."
+            ) from None
+        except OSError as error:
+            raise RefusedError(
+                f"Cannot store an analysis in {folder.path}: {error.strerror}. Check the disk."
+            ) from None
+        return curve, analysis
+
     def _open_index(self) -> Index:
         if self._index is None:
             try:
@@ -147,7 +208,7 @@ class Catalog:
         )
         newest = {analysis["run"]: analysis for analysis in analyses}
         documents = [run.metadata_copy()[0] for run in self.tiled.values()]
-        runs = [summary(run["start"], run.get("stop"), newest.get(run["start"]["uid"])) for run in documents]
+        runs = [run_summary(run["start"], run.get("stop"), newest.get(run["start"]["uid"])) for run in documents]
         runs.sort(key=lambda run: run["time"])
         rows = list(map(_flat, runs))
         known = dict.fromkeys((*_RUN_FIELDS, *_COUNT_FIELDS, *_SPECIMEN_FIELDS, *_USUAL_RESULTS))

@@ -18,9 +18,9 @@ from typing import Any, ClassVar
 import numpy as np
 from filelock import FileLock
 
+from ._analyses import read_analyses
 from ._folder import Folder, RunFolder, write_whole
 from ._journal import Document, JournalReader
-from ._run import read_analyses
 
 _log = logging.getLogger(__name__)
 _ROWS_PER_APPEND = 50_000

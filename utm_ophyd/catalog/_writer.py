@@ -9,10 +9,11 @@ from typing import Any
 from filelock import Timeout
 
 from .._errors import RefusedError
+from ._analyses import newest_analysis, run_summary, store_first_analysis
 from ._folder import Folder, RunFolder
 from ._index import Index, RunIndexer
 from ._journal import Document, JournalReader, JournalWriter, Tally, close_interrupted
-from ._run import store_first_analysis
+from ._run import StoredRun
 
 _log = logging.getLogger(__name__)
 _INDEX_PERIOD = 1.0
@@ -99,6 +100,12 @@ class Writer:
         for run in tuple(self._runs):
             if run.is_over:
                 run.done.wait()
+
+    def summary(self, run_uid: str) -> Document:
+        """Of a run that has ended, once it is analysed."""
+        self.flush()
+        stored = StoredRun.read(run := self._folder.run(run_uid), samples=False)
+        return run_summary(stored.start, stored.stop, newest_analysis(run))
 
     def close(self) -> None:
         for run in set(self._by_parent.values()):

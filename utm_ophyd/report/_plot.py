@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,14 +18,13 @@ if TYPE_CHECKING:
 FORMATS = (".png", ".svg", ".pdf")
 _MOST_POINTS = 20_000
 _HEADLINES = (
-    "tensile_strength",
-    "modulus",
-    "yield_strength",
-    "proof_strength",
-    "strain_at_break",
-    "max_force",
-    "max_torque",
-)
+    "tensile_strength", "flexural_strength", "compressive_strength", "shear_strength", "peel_strength", "modulus",
+    "shear_modulus", "yield_strength", "proof_strength", "stress_at_100", "stress_at_300", "strain_at_break",
+    "twist_at_break", "cycles", "stress_amplitude", "loop_energy", "creep_stress", "creep_strain", "minimum_creep_rate",
+    "rupture_time", "initial_stress", "relaxation", "relaxation_time", "max_force", "max_torque",
+)  # fmt: skip
+_FEW_POINTS = 60  # are marked one by one
+_LONG_TEST = 7200  # s, from which time is shown in hours
 _Axis = tuple[Column, str]
 
 
@@ -62,13 +62,21 @@ def new_figure(x_label: str, y_label: str) -> tuple[Figure, Any]:
 
 def plot(tests: list[tuple[Curve, dict[str, Any]]]) -> Figure:
     """Curves with their summaries. One alone also shows its main results."""
-    lines = [(_x_axis(curve), _y_axis(curve), summary) for curve, summary in tests]
+    lines = [(*_axes(replace(curve, test=summary.get("test") or curve.test)), summary) for curve, summary in tests]
+    if all(x[1] == "Time (s)" for x, *_ in lines) and max(np.nanmax(x[0]) for x, *_ in lines) > _LONG_TEST:
+        lines = [((x[0] / 3600, "Time (h)"), y, summary) for x, y, summary in lines]
     (_, x_label), (_, y_label), first = lines[0]
     if any((x[1], y[1]) != (x_label, y_label) for x, y, _ in lines):
         raise RefusedError("These curves do not share their axes. Plot them one at a time.")
     figure, axes = new_figure(x_label, y_label)
     for (x, _), (y, _), summary in lines:
-        axes.plot(*thinned(x, y, _MOST_POINTS), linewidth=1.4, label=" " + _name(summary).replace("$", r"\$"))
+        known = np.isfinite(x) & np.isfinite(y)  # a camera reads less often than the load cell
+        axes.plot(
+            *thinned(x[known], y[known], _MOST_POINTS),
+            ".-" if len(y) <= _FEW_POINTS else "-",
+            linewidth=1.4,
+            label=" " + _name(summary).replace("$", r"\$"),
+        )
     is_simulated = any(summary.get("simulated") for *_, summary in lines)
     title = _name(first) if len(lines) == 1 else f"{len(lines)} specimens"
     axes.set_title(title + "  (simulated)" * is_simulated, loc="left", parse_math=False)
@@ -110,16 +118,22 @@ def _headlines(results: dict[str, Any]) -> list[str]:
     ]
 
 
+def _axes(curve: Curve) -> tuple[_Axis, _Axis]:
+    if curve.force is not None and curve.test not in (None, "torsion"):
+        curve = replace(curve, torque=None, angle=None)
+    if curve.test == "creep":
+        return _time(curve), _strain(curve)
+    x, y = _time(curve) if curve.test == "relaxation" else _strain(curve), _stress(curve)
+    return (_upright(x), _upright(y)) if curve.test in ("compression", "flexure") else (x, y)
+
+
+def _upright(axis: _Axis) -> _Axis:
+    """Pressing is negative in the record, and positive in its results."""
+    return (-axis[0], axis[1]) if np.nansum(axis[0]) < 0 else axis
+
+
 def _loading(curve: Curve) -> str:
     return "torsion" if curve.torque is not None else curve.test or "tensile"
-
-
-def _y_axis(curve: Curve) -> _Axis:
-    return _strain(curve) if curve.test == "creep" else _stress(curve)
-
-
-def _x_axis(curve: Curve) -> _Axis:
-    return _time(curve) if curve.test in ("creep", "relaxation") else _strain(curve)
 
 
 def _stress(curve: Curve) -> _Axis:
@@ -138,8 +152,12 @@ def _stress(curve: Curve) -> _Axis:
 def _strain(curve: Curve) -> _Axis:
     if curve.angle is not None:
         return curve.angle, "Twist (deg)"
-    if curve.strain is not None:
-        remark = ", until it was taken off" * bool(np.isnan(curve.strain[-1]))
+    if curve.settings.strain_from == "crosshead" and curve.strain_source != "crosshead":
+        curve = replace(curve, strain=None, gauge_extension=None)
+    elif curve.strain is None and curve.gauge_extension is not None and curve.specimen.gauge_length:
+        curve = replace(curve, strain=curve.gauge_extension / curve.specimen.gauge_length, strain_source="extensometer")
+    if curve.strain is not None and np.isfinite(curve.strain).any():
+        remark = ", while it was read" * bool(np.isnan(curve.strain[-len(curve.strain) // 50 :]).all())
         return 100 * curve.strain, f"Strain by {curve.strain_source}{remark} (%)"
     if curve.extension is None:
         return _time(curve)

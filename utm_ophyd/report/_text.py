@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 _STATUS_STYLES = {"success": "green", "abort": "yellow", "fail": "red", "running": "cyan"}
+_SMALLEST_IN_FULL = 0.001
 _PRINTABLE = dict.fromkeys((*range(32), *range(127, 160)), " ")  # a name must not drive the terminal
 
 
@@ -24,8 +25,12 @@ def plain(value: object, style: str = "") -> Text:
 def rounded(value: float | None, figures: int = 4) -> str:
     if value is None:
         return "-"
+    if isinstance(value, int) or (value.is_integer() and abs(value) < 10**figures):
+        return f"{value:g}"
     if not value or not math.isfinite(value):
         return f"{value:g}"
+    if abs(value) < _SMALLEST_IN_FULL:
+        return f"{value:.{figures - 1}e}"
     places = figures - 1 - math.floor(math.log10(abs(value)))
     return f"{round(value, places):.{max(places, 0)}f}"
 
@@ -47,7 +52,7 @@ def outcome(summary: dict[str, Any]) -> Text:
 def describe(summary: dict[str, Any]) -> RenderableType:
     """One run or one file's specimen, from what `--json` would print."""
     specimen = summary["specimen"]
-    labels = [specimen.get(key) for key in ("name", "material", "type")] + [summary["standard"]]
+    labels = [specimen.get(key) for key in ("name", "material", "type")] + [summary["standard"] or summary.get("test")]
     origin = f"{summary['plan']} on {summary['source']}" if summary["uid"] else summary["source"]
     title = plain(origin + " (simulated)" * bool(summary.get("simulated")), "bold")
     parts: list[RenderableType] = [title + plain("".join(f" · {label}" for label in labels if label))]
@@ -56,20 +61,44 @@ def describe(summary: dict[str, Any]) -> RenderableType:
         parts.append(plain(f"run {summary['uid'][:8]} · ") + outcome(summary) + plain(counts))
     if summary.get("message"):
         parts.append(plain(summary["message"], _STATUS_STYLES.get(summary["status"], "")))
-    rows = [
-        (
-            name.replace("_", " "),
-            plain(rounded(result["value"]), "bold"),
-            result["unit"] if result["value"] is not None else "",
-            plain(result["warning"], "yellow")
-            if "warning" in result
-            else plain(result.get("reason") or result.get("method"), "dim"),
-        )
-        for name, result in summary["results"].items()
-    ]
-    if rows:
-        parts += ["", table(("result", "value", "unit", "note"), rows, right=("value",)), ""]
+    parts += [plain(line, "dim") for line in summary.get("reading", ())]
+    if rows := _result_rows(summary["results"]):
+        parts += ["", table(("result", "value", "±", "unit", "note"), rows, right=("value", "±")), ""]
+    if tables := summary.get("tables"):
+        parts.append(plain(f"Tables, for `utm analyze --table NAME`: {', '.join(tables)}", "dim"))
     return Group(*parts, *(plain(f"warning: {warning}", "yellow") for warning in summary["warnings"]))
+
+
+def _result_rows(results: dict[str, Any]) -> list[tuple[object, ...]]:
+    """A note is written once: a row that shares one points up to it."""
+    rows: list[tuple[object, ...]] = []
+    first_with: dict[str, str] = {}
+    for key, result in results.items():
+        name, note = key.replace("_", " "), result.get("warning") or result.get("reason") or result.get("method") or ""
+        first = first_with.setdefault(note, name)
+        shown = f"as for {first}" if first != name and len(note) > len(first) + 20 else note
+        spread = rounded(result["uncertainty"], 2) if "uncertainty" in result else ""
+        unit = result["unit"] if result["value"] is not None else ""
+        style = "yellow" if "warning" in result else "dim"
+        rows.append((name, plain(rounded(result["value"]), "bold"), spread, unit, plain(shown, style)))
+    return rows
+
+
+def describe_statistics(batch: dict[str, Any]) -> RenderableType:
+    labels = [f"{len(batch['specimens'])} specimens", batch["material"], batch["standard"] or batch["test"]]
+    rows = []
+    for name, each in batch["results"].items():
+        notes = [f"outlier, included: {', '.join(each['outliers'])}"] * bool(each["outliers"])
+        notes += [f"{len(each['doubtful'])} with a warning"] * bool(each["doubtful"])
+        figures = (plain(rounded(each["value"]), "bold"), rounded(each["sd"], 2), each["unit"], each["count"])
+        rows.append((name.replace("_", " "), *figures, plain("; ".join(notes), "yellow")))
+    headings = ("result", batch["rule"], "SD", "unit", "n", "note")
+    return Group(
+        "",
+        plain(" · ".join(filter(None, labels)), "bold"),
+        table(headings, rows, right=(batch["rule"], "SD", "n")),
+        *(plain(f"warning: {warning}", "yellow") for warning in batch["warnings"]),
+    )
 
 
 def describe_calibration(

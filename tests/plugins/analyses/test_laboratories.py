@@ -1,45 +1,45 @@
-import csv
-import re
-from dataclasses import replace
+import runpy
 
 import pytest
+from conftest import ROOT
 
 from utm_plugins.analyses import utm_analyze
 from utm_plugins.readers import utm_read
 
-STEELS = [f"bam-s355/{name}.csv" for name in ("Zx2", "Zx3", "Zy1", "Zy3", "Zd2")] + [
-    f"iwm-42crmos4/46NT{name}.csv" for name in ("71", "99", "A1", "AT", "BL")
-]
 AGREEMENT = {
-    "Rm": ("tensile_strength", 0.003),
-    "Rp0.2": ("proof_strength", 0.005),
-    "ReH": ("upper_yield", 0.005),
-    "E": ("modulus", 0.025),
-    "uniform_elongation": ("uniform_elongation", 0.05),
+    "tensile_strength": 0.003,
+    "proof_strength": 0.005,
+    "upper_yield": 0.005,
+    "modulus": 0.025,
+    "uniform_elongation": 0.05,
+    "strain_at_break": 0.01,
+    "rupture_time": 0.05 / 74.5,  # published to 0.1 h
+    "creep_strain": 0.05 / 26.6,
 }
 
 
-@pytest.mark.parametrize("file", STEELS)
-def test_steel_agrees_with_its_laboratory_without_the_results_in_its_header(lab_data, tmp_path, file):
-    rows = csv.DictReader((lab_data / "answers.csv").read_text("utf-8").splitlines())
-    lab = {r["quantity"]: float(r["value"]) * (1000 if r["unit"] == "GPa" else 1) for r in rows if r["file"] == file}
-    cut = tmp_path / "cut.csv"
-    cut.write_bytes(re.sub(rb"(?m)^.*:\t.*\t(MPa|%)\r?\n", b"", (lab_data / file).read_bytes()))
-    (curve,) = utm_read(cut)
-    specimen = curve.specimen.replace(area=lab["area"]) if file.startswith("bam") else curve.specimen
-    results = utm_analyze(replace(curve, specimen=specimen, standard="iso6892")).results
-    for quantity in AGREEMENT.keys() & lab.keys():
-        name, tolerance = AGREEMENT[quantity]
-        print(f"{file} {name}: {100 * (results[name].value / lab[quantity] - 1):+.2f} %")
-        assert results[name].value == pytest.approx(lab[quantity], rel=tolerance), name
+def test_results_agree_with_the_laboratories_without_those_in_the_headers(lab_data):
+    found = list(runpy.run_path(str(ROOT / "benchmarks/laboratories.py"))["differences"](lab_data))
+    assert len({file for _, _, file, _ in found}) == 13
+    for source, name, file, difference in found:
+        assert abs(difference) < (0.001 if (source, name) == ("zwick-matolab", "modulus") else AGREEMENT[name]), file
 
 
 def test_no_strain_is_given_after_the_extensometer_came_off(lab_data):
-    analysis = utm_analyze(utm_read(lab_data / STEELS[0])[0])
+    analysis = utm_analyze(utm_read(lab_data / "bam-s355/Zx2.csv")[0])
     assert analysis.standard == "iso6892"
     assert "strain reading ends" in analysis.results["strain_at_break"].reason
+    assert any("extensometer was removed" in warning for warning in analysis.warnings)
 
 
-def test_cyclic_test_is_not_taken_for_a_tensile_one(lab_data):
-    (curve,) = utm_read(next((lab_data / "relaxation-cyclic/steel").glob("*.csv")))
-    assert utm_analyze(curve).test == "cyclic"
+def test_serrations_are_no_yield_point_or_slip_and_a_doubtful_modulus_says_so(lab_data):
+    analysis = utm_analyze(utm_read(lab_data / "bluehill-metals/bezborodow/Al5005.csv")[0])
+    assert analysis.results["upper_yield"].value is None
+    assert "depends on the window" in analysis.results["modulus"].warning
+    assert not any("slip" in warning for warning in analysis.warnings)
+
+
+def test_cyclic_test_is_known_by_its_curve(lab_data):
+    analysis = utm_analyze(utm_read(next((lab_data / "relaxation-cyclic/steel").glob("*.csv")))[0])
+    assert analysis.test == "cyclic"
+    assert analysis.tables["cycles"]["min strain"] == pytest.approx([-0.02, -0.04, -0.06], abs=0.003)

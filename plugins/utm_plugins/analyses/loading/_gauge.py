@@ -23,14 +23,17 @@ def follow_gauge(strain: Column, crosshead: Column, load: Column, time: Column) 
 
 
 def _without_slips(strain: Column, crosshead: Column, load: Column, time: Column) -> tuple[Column, list[int]]:
-    """A slip is a jump that neither the load, the crosshead nor the clock shares, after which the strain goes on."""
+    """A slip is a jump back that neither the load, the crosshead nor the clock shares, after which the strain goes on.
+
+    A jump forward may be a band of yielding that entered the gauge.
+    """
     known = int(np.isfinite(strain).sum())
     if known < 4 * _SAMPLES_AROUND:
         return strain, []
     steps = np.diff(strain[:known])
     usual = median_filter(np.abs(steps), size=_SAMPLES_AROUND, mode="mirror")
     floor = max(_SMALLEST_JUMP, _JUMP_OVER_NOISE * noise(strain[:known]))
-    jumps = np.flatnonzero((np.abs(steps) > np.maximum(_JUMP_OVER_STEP * usual, floor)) & (usual > 0))
+    jumps = np.flatnonzero((-steps > np.maximum(_JUMP_OVER_STEP * usual, floor)) & (usual > 0))
     slips = []
     for at in jumps.tolist() if len(jumps) <= _MOST_JUMPS else ():
         start, stop = at - _SAMPLES_AROUND, at + 1 + _SAMPLES_AROUND
