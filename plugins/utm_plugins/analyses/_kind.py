@@ -80,7 +80,7 @@ def _is_held(held: Column, other: Column, time: Column) -> bool:
     even = np.interp(grid, time, held)
     level = float(np.median(even))
     steady = np.abs(even - level) <= _HELD_WITHIN * level
-    if level < 0.8 * held.max() or steady.mean() < _HELD_FOR:
+    if level < 0.93 * held.max() or steady.mean() < _HELD_FOR:
         return False
     arrived, left = int(np.argmax(held >= 0.9 * level)), int(np.argmax(held >= 0.1 * level))
     if arrived == 0:  # the record begins in the hold

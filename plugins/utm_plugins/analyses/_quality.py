@@ -55,15 +55,11 @@ def quality_warnings(curve: Curve, scale: Scale, *, is_held: bool = False) -> li
 
 def _resolution(load: Column) -> float:
     """The step of a reading that is rounded: one that stays put between samples, and moves by whole steps."""
-    sample = load[:_MOST_LOOKED_AT]
+    sample = load[:: len(load) // _MOST_LOOKED_AT + 1]
     sample = sample[np.isfinite(sample)]
-    levels = np.unique(load[:: len(load) // _MOST_LOOKED_AT + 1])
-    gaps = np.diff(levels[np.isfinite(levels)])
-    return (
-        float(np.median(gaps))
-        if 5 < len(gaps) < np.sum(np.diff(sample) == 0) and np.median(gaps) < 1.5 * gaps.min()
-        else 0.0
-    )
+    gaps, rests = np.diff(np.unique(sample)), np.unique(sample[1:][np.diff(sample) == 0])
+    is_rounded = len(rests) > max(len(gaps) / 2, 5) and np.median(gaps) < 1.5 * gaps.min()
+    return float(np.median(gaps)) if is_rounded else 0.0
 
 
 def _lost_samples(time: Column) -> int:

@@ -157,6 +157,13 @@ def test_ramberg_osgood_is_given_back_and_its_curved_start_is_warned_of():
     assert values(with_choices(soft, modulus_stress=(0, "20 MPa")))["modulus"] == pytest.approx(70e3, rel=0.001)
 
 
+def test_first_serration_of_a_hardening_alloy_is_no_yield_point():
+    strain = np.linspace(0, 0.15, 6000)
+    stress = np.minimum(70e3 * strain, 150 + 300 * np.sqrt(strain)) - 6 * (strain > 0.02) * (400 * strain % 1 < 0.3)
+    found = values(broken(strain, stress))
+    assert (found["upper_yield"], found["yield_strength"]) == (None, pytest.approx(169.96, rel=0.001))
+
+
 def test_uncertainty_adds_the_cell_and_the_dimensions_in_quadrature():
     strength = utm_analyze(plastic(load_accuracy=0.005)).results["tensile_strength"]
     assert strength.uncertainty == pytest.approx(50 * np.sqrt((0.005**2 + 0.002**2 + 0.01**2) / 3), rel=0.001)
@@ -175,6 +182,7 @@ def test_camera_gives_the_modulus_and_poissons_ratio_and_the_crosshead_the_break
     ("fault", "words"),
     [
         (lambda curve: {"force": curve.force.clip(max=700)}, "clipped"),
+        (lambda curve: {"force": np.round(curve.force / 6.25) * 6.25}, "160 steps"),
         (lambda curve: {"load_capacity": 500_000}, "below the load cell's range"),
         (lambda curve: {"time": curve.time + 5 * (curve.time > 100)}, "50 samples were lost"),
         (lambda curve: {"strain": curve.strain - 0.002 * (curve.strain > 0.008)}, "extensometer slipped"),

@@ -13,15 +13,6 @@ _USUAL_WINDOWS = ((0.1, 0.3), (0.1, 0.4), (0.2, 0.5))  # shares of the proof loa
 _WIDEST_GAP = 0.3  # of the window
 
 
-def fit_error(pull: Pull, elastic: Elastic) -> float:
-    """The slope's relative standard error, allowing for filtered or interpolated samples, which are not independent."""
-    line = elastic.line
-    misses = pull.load[elastic.window] - line.slope * (pull.strain[elastic.window] - line.origin)
-    power = float(np.dot(misses, misses))
-    alike = np.clip(np.dot(misses[1:], misses[:-1]) / power, 0, 0.9999) if power else 0.0
-    return float(line.slope_error * np.sqrt(np.clip((1 + alike) / (1 - alike), 1, max(line.points / 3, 1))))
-
-
 def fit_doubts(pull: Pull, elastic: Elastic) -> list[str]:
     line, window = elastic.line, elastic.window
     doubts = []

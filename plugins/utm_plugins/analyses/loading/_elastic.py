@@ -67,6 +67,15 @@ def proof_load(pull: Pull, elastic: Elastic, offset: float = PROOF_OFFSET) -> fl
     return float(np.interp(0, excess[crossed - 1 : crossed + 1], load[crossed - 1 : crossed + 1]))
 
 
+def fit_error(pull: Pull, elastic: Elastic) -> float:
+    """The slope's relative standard error, allowing for filtered or interpolated samples, which are not independent."""
+    line = elastic.line
+    misses = pull.load[elastic.window] - line.slope * (pull.strain[elastic.window] - line.origin)
+    power = float(np.dot(misses, misses))
+    alike = np.clip(np.dot(misses[1:], misses[:-1]) / power, 0, 0.9999) if power else 0.0
+    return float(line.slope_error * np.sqrt(np.clip((1 + alike) / (1 - alike), 1, max(line.points / 3, 1))))
+
+
 def rubber_origin(pull: Pull) -> float | None:
     """The strain at zero load. Rubber has no straight part, so a neo-Hookean curve is followed back instead."""
     count = min(max(int(np.sum(pull.strain < pull.strain[0] + _RUBBER_TOE_STRAIN)), 3), pull.strained)
@@ -143,7 +152,12 @@ def _steepest(pull: Pull, strain_step: float) -> Elastic | None:
         if (line := line_through(pull, window)) and (line.points >= _FEW_POINTS or not fits):
             span = f"{100 * low / load.max():.0f}-{100 * high / load.max():.0f} % of the largest load"
             fits.append(Elastic(line, window, f"least squares, steepest initial part, {span}"))
-    return max(fits, key=lambda fit: fit.line.slope * (1 - _ERRORS_OF_MARGIN * fit.line.slope_error), default=None)
+
+    def least_slope(fit: Elastic) -> float:
+        error = fit_error(pull, fit) if pull.has_noisy_strain else fit.line.slope_error
+        return fit.line.slope * (1 - _ERRORS_OF_MARGIN * error)
+
+    return max(fits, key=least_slope, default=None)
 
 
 def _between_strains(pull: Pull, steepest: Elastic, low: float, high: float) -> Elastic | None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from .._rules import UPPER_YIELD_DROP, UPPER_YIELD_STRAIN
-from ._elastic import Elastic
+from ._elastic import Elastic, proof_load
 from ._pull import Pull
 
 _PLASTIC_YIELD_DROP = 0.01  # of the largest load
@@ -15,6 +15,8 @@ _LEAST_STRETCH_AFTER_YIELD = 0.03  # of the travel before it; any less is the st
 _DROP_OVER_NOISE = 8
 _LOWEST_YIELD = 0.2  # of the largest load; a drop below that is the grips seating
 _LATEST_UPPER_YIELD = 0.02  # plastic strain
+_SERRATIONS_FROM = 0.005  # plastic strain: a drop after this, and after hardening, is a serration
+_HARDENED_ABOVE = 1.06  # times the proof load
 _STALLED_BELOW = 0.3  # of the speed before the maximum
 _LEVEL_WITHIN = 0.001  # of the largest load
 _SHORTEST_PLATEAU = 0.25  # of the strain before it
@@ -67,7 +69,10 @@ def metal_yield_point(pull: Pull, elastic: Elastic) -> YieldPoint | None:
     """The first early maximum that stands for a while, and is followed by hardening."""
     load, strain, line = pull.smooth_load, pull.strain, elastic.line
     for peak in real_maxima(pull, UPPER_YIELD_DROP):
-        if not strain[peak] - line.origin - load[peak] / line.slope < _LATEST_UPPER_YIELD:
+        plastic = strain[peak] - line.origin - load[peak] / line.slope
+        if not plastic < _LATEST_UPPER_YIELD:
+            return None
+        if plastic > _SERRATIONS_FROM and load[peak] > _HARDENED_ABOVE * (proof_load(pull, elastic) or np.inf):
             return None
         settled = peak + int(np.argmax(strain[peak:] >= strain[peak] + UPPER_YIELD_STRAIN))
         if peak < elastic.window.stop or settled == peak or load[peak:settled].max() > load[peak]:

@@ -7,8 +7,8 @@ from utm_ophyd import Curve, Result
 from .._quality import clipped_level, lowest_good_load
 from .._rules import PROOF_OFFSET, Rules
 from .._scale import Scale
-from ._doubts import fit_doubts, fit_error
-from ._elastic import fit_chosen, fit_elastic, proof_load, rubber_origin
+from ._doubts import fit_doubts
+from ._elastic import fit_chosen, fit_elastic, fit_error, proof_load, rubber_origin
 from ._maxima import has_passed_maximum, middle_of_top, plastic_yield
 from ._pull import Pull
 
