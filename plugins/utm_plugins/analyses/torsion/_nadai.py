@@ -20,7 +20,7 @@ def nadai_stress(twist: Column, torque: Column, diameter: float, bore: float) ->
     """
     reached = np.maximum.accumulate(twist)
     usable = (reached > 0) & (np.diff(reached, prepend=-np.inf) > 0)
-    if usable.sum() < 2:
+    if usable.sum() < 2 or reached[usable][-1] < 1.001 * reached[usable][0]:
         return np.full(len(twist), np.nan)
     # φ dT/dφ is the slope against ln φ, in which the knee is as wide as the plastic range.
     known, load = np.log(reached[usable]), torque[usable]
