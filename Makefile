@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/utm demo
 
 test: lint tools
-	$(BIN)/pytest -n 2 --dist worksteal -ra
+	$(BIN)/pytest -n 3 --dist worksteal -ra
 
 lint: .venv/installed
 	$(BIN)/ruff check .

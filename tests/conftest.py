@@ -39,9 +39,9 @@ def _keep_out_of_the_users_catalog(tmp_path_factory):
 @pytest.fixture(scope="session")
 def catalog(tmp_path_factory):
     """Shared by the tests that only add runs, since opening one takes seconds."""
-    from utm_ophyd import open_catalog
+    from quick_catalog import QuickCatalog
 
-    with open_catalog(tmp_path_factory.mktemp("catalog")) as opened:
+    with QuickCatalog(tmp_path_factory.mktemp("catalog")) as opened:
         yield opened
 
 

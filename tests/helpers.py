@@ -43,7 +43,12 @@ def rig_of(lab):
 
 
 def samples(lab, uid=-1):
-    """The primary stream, as an analyst reads it from Tiled."""
+    """The primary stream, from the journal."""
+    return pd.DataFrame(lab.catalog._stored(uid).columns)
+
+
+def samples_in_tiled(lab, uid=-1):
+    """The same, as an analyst reads it."""
     return lab.catalog[uid]["primary"].base["internal"].read().sort_values("seq_num", ignore_index=True)
 
 

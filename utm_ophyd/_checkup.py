@@ -276,5 +276,6 @@ def _encoder_problem(profile: Profile, counts: int) -> Finding:
     elif travel < 0:
         text = f"it counts backwards. If the grips moved apart, toggle encoder.reversed; if not, {_reversal(profile)}."
     else:
-        text = "it does not keep pace with the motor. Check the profile's drive and encoder against them."
+        scale = "drive.pulses_per_turn" if profile.drive.kind == "stepper" else "the drive's speed"
+        text = f"it does not keep pace with the drive. Check {scale}, and the encoder's counts."
     return Finding("encoder", "fix", text)

@@ -38,6 +38,7 @@ _COMMON_PARAMETERS = (
     inspect.Parameter("md", _KEYWORD, default=None, annotation=Mapping[str, Any] | None),
 )
 _NOTABLE_SECONDS_AT_FULL_SPEED = 0.5
+_VERIFIED = ("class", "lowest_within_1_percent")  # of a force calibration, for the analyses
 
 
 @overload
@@ -269,7 +270,10 @@ def _described(machine: Machine) -> dict[str, Any]:
 
 
 def _calibrations(machine: Machine) -> dict[str, Any]:
-    return {kind: {"uid": each.uid, "time": each.time} for kind, each in machine.calibrations.items()}
+    return {
+        kind: {"uid": each.uid, "time": each.time} | {key: each.values[key] for key in _VERIFIED if key in each.values}
+        for kind, each in machine.calibrations.items()
+    }
 
 
 def _second_axis(machine: Machine) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import SMALL_STRIP, rig_of, run_steps, samples, snug_machine
+from helpers import SMALL_STRIP, rig_of, run_steps, samples_in_tiled, snug_machine
 
 from utm_ophyd import MachineFault, RefusedError, open_catalog
 from utm_ophyd.catalog._index import RunIndexer
@@ -42,7 +42,7 @@ def test_a_journal_that_cannot_be_written_stops_the_test(new_lab, monkeypatch):
     with pytest.raises(MachineFault, match="disk"):
         pull(lab)
     assert rig_of(lab).position < 1
-    assert 60 < len(samples(lab)) == lab.catalog.summary()["samples"]
+    assert 60 < len(samples_in_tiled(lab)) == lab.catalog.summary()["samples"]
 
 
 def test_a_journal_that_fails_between_steps_lets_no_later_step_run(new_lab, monkeypatch):

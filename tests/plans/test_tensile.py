@@ -1,7 +1,18 @@
 import csv
 
 import pytest
-from helpers import BAR, SMALL_STRIP, STRIP, longest_segment, rig_of, run_steps, samples, slope, snug_machine
+from helpers import (
+    BAR,
+    SMALL_STRIP,
+    STRIP,
+    longest_segment,
+    rig_of,
+    run_steps,
+    samples,
+    samples_in_tiled,
+    slope,
+    snug_machine,
+)
 
 from utm_ophyd import Specimen
 from utm_plans import hold, ramp, tare, tensile
@@ -47,7 +58,7 @@ def test_both_boards_give_the_same_results(new_lab, firmware):
 def test_the_run_holds_every_sample_and_what_is_needed_to_redo_it(new_lab):
     lab = new_lab()
     (uid,) = lab.RE(tensile(lab.machine, BAR, speed=20, md={"operator": "A"}))
-    start, table = lab.catalog[uid].start, samples(lab, uid)
+    start, table = lab.catalog[uid].start, samples_in_tiled(lab, uid)
     assert table.sequence.tolist() == list(range(round(table.elapsed.iloc[-1] * 80) + 1))
     counts = start["profile"]["load_cell"]["counts_per_unit"]
     assert table.force.to_numpy() == pytest.approx((table.raw_force - start["zero_counts"]) / counts, abs=1e-5)

@@ -28,6 +28,7 @@ def test_a_run_is_read_from_tiled_and_found_by_its_specimens(new_lab):
     mounts = [Specimen(name="linked"), Specimen()]
     (uid,) = lab.RE(polish(lab.machine, mounts, seconds=5))
     assert samples(lab, uid).speed.max() == pytest.approx(150, abs=0.1)
+    assert lab.catalog[uid].start["plan_name"] == "polish"
     assert uid in list(lab.catalog.find(name="linked").uid)
     folder = catalog_folder(lab.machine.store)
     assert [preparations_of(folder, each, simulated=True) for each in mounts] == [[uid], []]

@@ -97,7 +97,12 @@ def test_a_bad_step_is_refused_by_its_number(recipe_file, step, cause):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("", "1 to 100 steps"), ("step = [1]", "1 to 100 steps"), ("format = 2\n[[step]]\nnew = 1", "upgrade")],
+    [
+        ("", "is empty"),
+        ("format = 1", "1 to 100 steps"),
+        ("step = [1]", "1 to 100 steps"),
+        ("format = 2\n[[step]]\nnew = 1", "upgrade"),
+    ],
 )
 def test_a_file_that_is_no_recipe_of_this_version_is_refused(tmp_path, text, cause):
     (path := tmp_path / "other.toml").write_text(text)

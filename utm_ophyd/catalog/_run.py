@@ -2,25 +2,19 @@
 
 from __future__ import annotations
 
-import json
-import time
-import uuid
 from collections import defaultdict
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from .._analysing import analyze
-from .._curve import Analysis, Column, Curve
+from .._curve import Column, Curve
 from .._errors import RefusedError
 from .._reading import MACHINE_COLUMNS, curve_columns
 from .._specimen import Specimen
-from ._folder import RunFolder, write_whole
+from ._folder import RunFolder
 from ._journal import Document, JournalReader
 
-ANALYSIS_FORMAT = 1
 IMPORT_FORMAT = 1
 _ROWS_PER_BLOCK = 50_000
 IMPORTED = "imported"  # the end reason of a run from a file that gives none
@@ -101,6 +95,18 @@ class StoredRun:
             warnings.append(f"{self.damaged_lines} lines of the journal are damaged, and were left out.")
         return warnings
 
+    @property
+    def _machines_facts(self) -> Document:
+        """What its profile and its calibration say of the cell."""
+        cell = self.start.get("profile", {}).get("load_cell", {})
+        force = self.start.get("calibrations", {}).get("force", {})
+        return {
+            "compliance_removed": not self.origin,
+            "load_capacity": cell.get("capacity"),
+            "lowest_load": force.get("lowest_within_1_percent") or cell.get("accurate_above"),
+            "load_accuracy": force["class"] / 100 if force.get("class") else None,
+        }
+
     def curve(self) -> Curve:
         if not self.is_a_test:
             raise RefusedError(
@@ -114,7 +120,7 @@ class StoredRun:
             specimen=Specimen(**self.start["specimen"]),
             test=self.start.get("test"),
             standard=self.start.get("standard"),
-            **columns | self.origin.get("facts", {"compliance_removed": True}),
+            **columns | (self.origin.get("facts") or self._machines_facts),
             end_reason=None if reason == IMPORTED else reason,
             lost_samples=(self.stop or {}).get("lost_samples", 0),
             warnings=tuple(self.warnings),
@@ -129,44 +135,6 @@ def end_reason(stop: Document | None) -> str | None:
     word = stop.get("reason", "").partition(":")[0]
     fallback = {"success": "complete", "abort": "operator"}.get(stop["exit_status"], "error")
     return word if word and " " not in word else fallback
-
-
-def store_first_analysis(run: RunFolder) -> None:
-    if run.analyses():
-        return
-    stored = StoredRun.read(run)
-    if not stored.is_a_test:
-        return
-    curve = stored.curve()
-    if stored.start.get("calibrates") or not len(curve):
-        analysis = Analysis({}, curve.standard, curve.warnings)
-    else:
-        analysis = analyze(curve)
-    record = {
-        "format": ANALYSIS_FORMAT,
-        "uid": str(uuid.uuid4()),
-        "run": run.uid,
-        "time": time.time(),
-        "version": version("utm-ophyd"),
-        **analysis_record(curve, analysis),
-    }
-    write_whole(run.path / "analysis-0001.json", record)
-
-
-def analysis_record(curve: Curve, analysis: Analysis) -> Document:
-    return {
-        "specimen": curve.specimen.to_dict(),
-        "standard": analysis.standard,
-        "warnings": list(analysis.warnings),
-        "results": {name: result.to_dict() for name, result in analysis.results.items()},
-    }
-
-
-def read_analyses(run: RunFolder) -> list[Document]:
-    records = [json.loads(path.read_bytes()) for path in run.analyses()]
-    if any(record["format"] > ANALYSIS_FORMAT for record in records):
-        raise RefusedError(f"Run {run.uid[:8]} was analysed by a later version. Upgrade utm-ophyd to read it.")
-    return records
 
 
 def summary(start: Document, stop: Document | None, analysis: Document | None) -> Document:
