@@ -32,17 +32,24 @@ def machines(as_json: _Json = False) -> None:
 
 
 def plugins(as_json: _Json = False) -> None:
-    """List the installed plugins, and the hooks that each implements."""
-    from .._plugins import plugin_manager
+    """List the installed plugins, the hooks that each implements, and what is wrong with any."""
+    from .._plugins import machine_files, plans, plugin_manager
     from ..report._text import console, table
 
     manager = plugin_manager()
-    rows = [
-        (name, sorted(hook.name for hook in manager.get_hookcallers(plugin) or ()))
-        for name, plugin in sorted(manager.list_name_plugin(), key=lambda pair: pair[0])
-    ]
+    machine_files()  # asked for the problems that they bring to light
+    plans()
+    hooks = {
+        name: sorted(hook.name for hook in manager.get_hookcallers(plugin) or ())
+        for name, plugin in manager.list_name_plugin()
+    }
+    rows = [(name, hooks.get(name, []), manager.problems.get(name, [])) for name in sorted({*hooks, *manager.problems})]
     if as_json:
-        for name, hooks in rows:
-            print_json({"name": name, "hooks": hooks})
-    else:
-        console().print(table(("plugin", "hooks"), [(name, ", ".join(hooks)) for name, hooks in rows]))
+        for name, implemented, problems in rows:
+            print_json({"name": name, "hooks": implemented, "problems": problems})
+    else:  # each problem has been spelt out on standard error
+        states = [
+            (name, ", ".join(implemented), "skipped" if not implemented else "partly skipped" if problems else "loaded")
+            for name, implemented, problems in rows
+        ]
+        console().print(table(("plugin", "hooks", "state"), states))
