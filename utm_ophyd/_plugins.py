@@ -144,7 +144,7 @@ def _gather(hook: str, what: str, named: Callable[[Any], tuple[str, _Offer]]) ->
 
 def _named_profile(offer: Any) -> tuple[str, Path]:
     if not isinstance(offer, str | os.PathLike):
-        raise TypeError(f"{offer!r:.60} is no path")
+        raise TypeError(f"it is a {type(offer).__name__}, not a path")
     if (path := Path(offer)).suffix.lower() != ".toml" or not path.is_file():
         raise ValueError(f"{path} is no TOML file; check that it is installed with the package")
     return path.stem, path
@@ -153,7 +153,7 @@ def _named_profile(offer: Any) -> tuple[str, Path]:
 def _named_plan(offer: Any) -> tuple[str, Callable[..., Any]]:
     name = getattr(offer, "__name__", None)
     if not (callable(offer) and isinstance(name, str) and name.isidentifier()):
-        raise TypeError(f"{offer!r:.60} is no function with a name")
+        raise TypeError(f"it is a {type(offer).__name__}, not a function made with def")
     if not inspect.signature(offer).parameters:
         raise TypeError(f"{name} does not take the machine")
     return name, offer
