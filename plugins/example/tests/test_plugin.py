@@ -13,7 +13,8 @@ LOG = Path(__file__).with_name("pull.gauge")
 
 
 def test_the_machine_keeps_the_contract():
-    assert check_machine("desk-500n")["usual test"] == "staircase on pla: break"
+    seen = check_machine("desk-500n", options={"step": 100, "steps": 4, "dwell": 0.5})  # it breaks on the way up
+    assert seen["usual test"] == "staircase on pla: break"
 
 
 def test_a_staircase_beyond_the_capacity_is_refused():

@@ -24,19 +24,17 @@ def staircase(
     speed
         mm/min between them, and to the break.
     """
-    if not (step > 0 and speed > 0 and 1 <= steps <= 1000):
-        raise RefusedError("A staircase goes up. Give a step and a speed above zero, and 1 to 1000 steps.")
-    # A stub checks its arguments when it is made, so making them all first refuses a bad one before anything moves.
-    stubs = [preload(machine)]
-    for number in range(1, steps + 1):
-        stubs += [
-            ramp(machine, speed=speed, until_force=number * step),
-            hold(machine, force=number * step, seconds=dwell),
-        ]
-    stubs.append(ramp(machine, speed=speed, until_break=True))
+    # Checked out here, a bad argument is refused before a run is opened or anything moves.
+    if not (step > 0 and steps > 0 and dwell > 0 and speed > 0):
+        raise RefusedError("A staircase goes up. Give a step, steps, dwell and speed above zero.")
+    if step * steps >= machine.profile.load_limit:
+        raise RefusedError(f"The top step needs {step * steps:g} N, beyond {machine.profile.name}. Take smaller steps.")
 
-    def in_turn() -> Generator[Any, Any, None]:
-        for stub in stubs:
-            yield from stub
+    def climb() -> Generator[Any, Any, None]:
+        yield from preload(machine)
+        for number in range(1, steps + 1):
+            yield from ramp(machine, speed=speed, until_force=number * step)
+            yield from hold(machine, force=number * step, seconds=dwell)
+        yield from ramp(machine, speed=speed, until_break=True)
 
-    return in_turn()
+    return climb()
