@@ -28,7 +28,6 @@ class QuickWriter(Writer):
             run.lock.release()
             self._runs.remove(run)
             run.done.set()
-        self._open_index()  # now, as a new index takes in every run that is there
 
 
 class QuickCatalog(Catalog):

@@ -49,7 +49,7 @@ def validate_profile(table: dict[str, Any], source: str) -> Profile:
 
 def validated(model: type[_Model], table: dict[str, Any], source: str) -> _Model:
     """Check a table's keys. The error names the first few that are wrong."""
-    units = AXIS_UNITS.get(str(table.get("axis")).strip().lower(), AXIS_UNITS["linear"])
+    units = AXIS_UNITS.get(str(table.get("axis", getattr(model, "AXIS", ""))).strip().lower(), AXIS_UNITS["linear"])
     try:
         return model.model_validate(table, context={"units": units})
     except ValidationError as invalid:

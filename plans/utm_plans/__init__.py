@@ -4,7 +4,7 @@ from ._batch import batch
 from ._calibrate_compliance import calibrate_compliance
 from ._calibrate_force import calibrate_force
 from ._cycle import cycle
-from ._cyclic_tests import cyclic, torsion_sweep
+from ._cyclic_tests import cyclic
 from ._hold import hold
 from ._monotonic_tests import compression, flexure, peel, shear, tensile
 from ._polish import polish
@@ -13,6 +13,7 @@ from ._ramp import preload, ramp, unload
 from ._tare import tare
 from ._test import mechanical_test
 from ._timed_tests import creep, relaxation
+from ._torsion_sweep import torsion_sweep
 from ._two_axes import follow, holding, tension_torsion
 
 __all__ = [

@@ -12,6 +12,7 @@ from utm_ophyd.link._messages import Control
 # In units of the cell's noise: a load that is surely the specimen's, and one from which its stiffness is known.
 TOUCHING = 10
 GRIPPING = 20
+_MOST_STEPS = 1000
 _FIELDS = {Control.POSITION: "position", Control.LOAD: "load", Control.EXTENSION: "extension"}
 
 
@@ -103,6 +104,13 @@ def whole_number(value: object, name: str) -> int:
     if not number.is_integer():
         raise RefusedError(f"{name} must be a whole number, not {value}.")
     return int(number)
+
+
+def step_count(steps: int) -> int:
+    number = whole_number(steps, "steps")
+    if number > _MOST_STEPS:
+        raise RefusedError(f"steps may be at most {_MOST_STEPS}, not {number}.")
+    return number
 
 
 def present(machine: Machine, control: Control) -> float:

@@ -120,8 +120,7 @@ class _Run:
         ):
             needed = "linear" if is_rotary else "rotary"
             raise RefusedError(f"{metadata['plan_name']} needs a {needed} axis, and {machine.profile.name} has none.")
-        if taken := md.keys() & {"specimen", "profile", "machine", "simulated", "calibrates", "calibrations"}:
-            raise RefusedError(f"md may not replace the run's own {', '.join(sorted(taken))}. Choose another key.")
+        check_own_keys(md)
 
     def plan(self, make_steps: Callable[[], Plan], *, may_tare: bool) -> Plan:
         machine = self._machine
@@ -263,6 +262,11 @@ class _Run:
             "warnings": [*warnings, *self._test.notes],
             **self._md,
         }
+
+
+def check_own_keys(md: Mapping[str, Any]) -> None:
+    if taken := md.keys() & {"specimen", "profile", "machine", "simulated", "calibrates", "calibrations"}:
+        raise RefusedError(f"md may not replace the run's own {', '.join(sorted(taken))}. Choose another key.")
 
 
 def _described(machine: Machine) -> dict[str, Any]:

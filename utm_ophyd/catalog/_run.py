@@ -67,7 +67,8 @@ class StoredRun:
             numbers = [
                 key for key, spec in keys.items() if spec["dtype"] in ("number", "integer") and not spec["shape"]
             ]
-            primary = events.pop("primary", [])
+            undone = {event.get("row") for event in events.get("undone", ())}  # slips in typing a reading
+            primary = [event for row, event in enumerate(events.pop("primary", [])) if row not in undone]
             columns = {key: np.array([event.get(key) for event in primary], dtype=float) for key in numbers}
         units = {key: keys.get(key, {}).get("units") or "" for key in columns}
         return cls(documents["start"], documents.get("stop"), columns, units, events, reader.damaged_lines)

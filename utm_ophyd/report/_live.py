@@ -88,7 +88,7 @@ class LiveView:
                 )
                 self._display.start()
                 self._console.show_cursor()  # a pause may hand the terminal back
-            drawing = _draw(self._x, self._y, min(self._console.width - 12, 68), x_label, y_label)
+            drawing = draw(self._x, self._y, min(self._console.width - 12, 68), x_label, y_label)
             self._display.update(Group(drawing, plain(progress, "bold"), plain("Ctrl-C stops.", "dim")), refresh=True)
         else:
             self._console.print(plain(progress))
@@ -113,7 +113,7 @@ class LiveView:
         self._start = self._display = None
 
 
-def _draw(x: Column, y: Column, columns: int, x_label: str, y_label: str) -> Text:
+def draw(x: Column, y: Column, columns: int, x_label: str, y_label: str) -> Text:
     """A line plot in Braille dots, two by four to a character."""
     known = np.isfinite(x) & np.isfinite(y)
     x, y, columns = np.append(x[known], x[known][-1:]), np.append(y[known], y[known][-1:]), max(columns, 20)
