@@ -31,7 +31,7 @@ from ._test import _storable, _verdict, check_own_keys
 
 _SETTING_UP = """Grip the rod and level the arm. Switch the scale on with no load on it, since it zeroes itself.
 Take up the slack.
-Each reading is the coarse dial, the fine dial and the scale in {unit}: 12 3.5 2.15
+Each reading is the coarse dial's last mark passed, the fine dial and the scale in {unit}: 12 3.5 2.15
 u undoes a reading; b says that the rod broke; r turns back, to unload; q ends the test.
 The first reading, before you crank: """
 _MOST_READINGS = 2000
@@ -133,7 +133,7 @@ class _Sweep:
         prompt = _SETTING_UP.format(unit=self._unit)
         while (answer := (yield from self._ask(prompt))) != "q":
             try:
-                self._zero, self._tare = parse(self._machine.profile, answer, self._unit, 180)
+                self._zero, self._tare = parse(self._machine.profile, answer, self._unit, None)
                 self._began = time.monotonic()
                 return True
             except RefusedError as error:

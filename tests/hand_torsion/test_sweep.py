@@ -50,6 +50,7 @@ def test_the_designs_worked_values():
 def test_dials_unwrap_however_they_are_read_and_typed(tenths, miss, gap, has_commas):
     angle = tenths / 10
     mark, fine = dial_text(PROFILE, angle)
+    assert parse(PROFILE, f"{mark} {fine} 0", "kg", None)[0] == pytest.approx(angle % 360), "the first reading"
     for dials in ([mark, fine], [f"{round(angle) % 360}", fine], [f"{angle % 360:.1f}"]):
         text = gap.join(part.replace(".", "," if has_commas else ".") for part in [*dials, "2.2lb"])
         assert parse(PROFILE, text, "kg", angle + miss) == pytest.approx((angle, 0.9979), abs=1e-3)
@@ -87,7 +88,7 @@ def test_an_interrupted_sweep_keeps_its_readings(new_lab):
 @pytest.mark.parametrize("material", SHEAR_MODULI)
 @pytest.mark.parametrize(("diameter", "length"), [(6, 100), (10, 400), (16, 600)])
 def test_the_simulation_gives_its_shear_modulus_and_stays_within_the_rating(new_lab, material, diameter, length):
-    lab, prompts = new_lab(material, NAME), []
+    lab, prompts = new_lab(material, NAME, seed=diameter), []
     simulated = lab.machine.stand_in
     lab.machine.stand_in = lambda question: prompts.append(question.kwargs["prompt"]) or simulated(question)
     (uid,) = lab.RE(torsion_sweep(lab.machine, Specimen.rod(diameter, gauge_length=length), scale_unit="lb"))

@@ -12,7 +12,7 @@ _GAP = r"°?(?:\s*;\s*|,?\s+)"
 _READING = re.compile(rf"(?:({_NUMBER}){_GAP})?({_NUMBER}){_GAP}({_NUMBER})\s*(kg|lb)?[sf]?", re.IGNORECASE)
 
 
-def parse(profile: HandProfile, text: str, unit: str, near: float) -> tuple[float, float]:
+def parse(profile: HandProfile, text: str, unit: str, near: float | None) -> tuple[float, float]:
     """The dials' angle, with its whole turns as puts it nearest to `near`; and the scale's kg."""
     if not (typed := _READING.fullmatch(text.strip())):
         raise RefusedError("Type the coarse dial, the fine dial and the scale, with spaces between: 12 3.5 2.15")
@@ -25,15 +25,17 @@ def parse(profile: HandProfile, text: str, unit: str, near: float) -> tuple[floa
     if math.isnan(coarse):
         if dial > 360:
             raise RefusedError("The dials add up to at most 360.")
-        return _nearest([dial], near), kg
+        return dial if near is None else _nearest([dial], near), kg
     if coarse > 360 or dial > turn:
         raise RefusedError(
             f"The coarse dial reads up to 360 and the fine one up to {turn:g}. Type the coarse one first."
         )
-    # The coarse dial may have been read as the last mark passed, or as where its pointer is.
+    # The coarse dial may have been read as the last mark passed, or as where its pointer is. At first, it is the mark.
     first = math.ceil((coarse - turn / 2 - dial) / turn - 1e-9)
-    angles = [dial + turn * turns for turns in (first, first + 1) if dial + turn * turns <= coarse + turn]
-    return _nearest(angles, near), kg
+    angles = [
+        dial + turn * turns for turns in (first, first + 1) if dial + turn * turns < coarse + turn or dial == turn
+    ]
+    return angles[-1] if near is None else _nearest(angles, near), kg
 
 
 def dial_text(profile: HandProfile, angle: float) -> tuple[str, str]:
