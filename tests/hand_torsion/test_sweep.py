@@ -66,13 +66,13 @@ def test_slips_are_queried_or_undone_and_each_reading_is_saved_at_once(new_lab):
     uids = []
     lab.RE.subscribe(lambda _, start: uids.append(start["uid"]), "start")
     lines = ["354 5.4 0", "354 5.7 3.5", "354 5.7 0.35", "what?", "0 0 0.7", saved_so_far, "0 0.6 1.5", "u"]
-    prompts = typing(lab, *lines, "0 0.6 3.1 lb", "r", "0 0 0.7", "q")
+    prompts = typing(lab, *lines, "0 0.6 3.1 lb", "r", "0 0.3 1.05", "q")
     (uid,) = lab.RE(torsion_sweep(lab.machine, ROD))
     assert "from 0.00 to 3.50 kg" in prompts[2]
     assert "Type the coarse dial" in prompts[4]
     assert "BACK" in prompts[-2]
     curve = lab.catalog.curve(uid)
-    assert curve.torque / 1.4715 == pytest.approx([0, 0.35, 0.7, 1.05, 1.406, 0.7], abs=1e-3)
+    assert curve.torque / 1.4715 == pytest.approx([0, 0.35, 0.7, 1.05, 1.406, 1.05], abs=1e-3)
     assert curve.angle[3] == pytest.approx(0.9 - 1.05 * 1.4715 * 1.2 / 50), "less the wind-up"
     assert lab.catalog[uid]["primary"].read()["scale"].size == 7, "the slip itself is kept"
 

@@ -49,6 +49,9 @@ def analyze_curve(curve: Curve) -> Analysis | None:
     if test is None and (guess := guess_kind(curve)):
         test = guess[0]
         notes.append(f"Taken for a {test} test, as {guess[1]}. Give --test to choose.")
+    if test == "tension-torsion":  # each load changes how the other yields, so neither's own rules apply
+        scales = filter(None, (find_scale(curve, loading) for loading in ("tensile", "torsion")))
+        return Analysis({name: peak for each in scales for name, peak in peak_load(each).items()}, test=test)
     if test is None or test not in _KINDS:
         return None
     if curve.standard and STANDARD_TESTS.get(curve.standard) != test:
