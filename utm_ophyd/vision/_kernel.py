@@ -10,6 +10,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import RefusedError
+
 Picture = NDArray[np.float32]
 Numbers = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -21,8 +23,19 @@ _MOST_ITERATIONS = 30
 
 
 def compiled(function: _Function) -> _Function:
-    result: _Function = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "arcp"})(function)
+    options = {"nogil": True, "fastmath": {"contract", "reassoc", "arcp"}}
+    try:
+        result: _Function = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # there is no folder that it may write to
+        result = numba.njit(**options)(function)
     return result
+
+
+def checked_subset(size: int) -> int:
+    """A subset has a centre, so an even size is taken as the next odd one."""
+    if not 7 <= size <= 501:
+        raise RefusedError(f"A subset is 7 to 501 px wide, not {size}. 31 suits most speckle.")
+    return size | 1
 
 
 @compiled
