@@ -3,13 +3,14 @@
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._calibration import Calibration
 from ._errors import RefusedError
 from ._instrument import SimulationOptions
 from ._profile import Profile
+from ._profile.camera import Camera as CameraProfile
 from ._profile_files import load_profile
 from ._specimen import Specimen
 from .link._transport import SerialTransport, Transport, rotation_port
@@ -19,7 +20,9 @@ from .sim._pty import serve
 from .sim._simulation import Simulation
 
 if TYPE_CHECKING:
+    from .catalog import Catalog
     from .devices import Machine
+    from .sim._port import InProcessPort
 
 _LARGEST_BACKLOG = 2000  # samples, beyond which a simulation waits for the RunEngine
 
@@ -29,7 +32,8 @@ def connect_frame(
     port: str | None,
     simulated: SimulationOptions | None,
     stack: ExitStack,
-    calibrations: Callable[[], list[Calibration]],
+    catalog: "Callable[[], Catalog]",
+    camera: bool | str | None = None,
 ) -> "Machine":
     from .devices import Machine
     from .sim._port import InProcessPort
@@ -44,14 +48,46 @@ def connect_frame(
     for transport in transports:
         transport.open()
         stack.callback(transport.close)
-    known = calibrations()
+    known = catalog()._calibrations()
     machine = Machine(profile, *transports)
     stack.callback(machine.close)
+    if camera or (camera is None and profile.camera and profile.camera.use):
+        _add_camera(machine, camera if isinstance(camera, str) else None, bench, simulated, catalog().path)
     machine.connect(known)
     if bench:
         machine.on_mount, machine.on_question = bench.mount, bench.stand_in
-        bench.is_host_behind = lambda: machine.recorder.backlog > _LARGEST_BACKLOG
+        is_camera_behind = bench.is_host_behind
+        bench.is_host_behind = lambda: machine.recorder.backlog > _LARGEST_BACKLOG or is_camera_behind()
     return machine
+
+
+def _add_camera(
+    machine: "Machine", named: str | None, bench: "InProcessPort | None", simulated: SimulationOptions | None, folder: Path
+) -> None:
+    """Before the board is greeted: compiling the tracker would keep the heartbeat waiting."""
+    from .devices._camera import Camera
+    from .sim._shutter import VirtualCamera
+    from .vision import warm_up
+    from .vision._calibration import load_calibration
+    from .vision._cameras import open_source
+
+    settings, now = machine.profile.camera or CameraProfile(), machine.axis.link.transport.now
+    if machine.profile.axis != "linear":
+        raise RefusedError(f"The camera measures axial strain, and {machine.profile.name} only twists. Leave it out.")
+    if bool(bench) != (named == VirtualCamera.name) and named is not None:
+        raise RefusedError("The virtual camera goes with --sim, and any other with --port. Give a bare --camera.")
+    virtual = VirtualCamera(bench.simulation, settings, simulated.seed) if bench and simulated else None
+    with ExitStack() as undo:
+        source = undo.enter_context(closing(virtual or open_source(named or settings.source)))
+        machine.camera = camera = Camera(source, settings, now, name=f"{machine.name}_camera")
+        undo.pop_all()
+    camera.find_calibration = partial(load_calibration, folder)
+    warm_up()
+    if bench and virtual:
+        bench.advance = virtual.advance
+        bench.is_host_behind = lambda: bool(
+            camera.watch and camera.watch.is_taking and virtual.backlog + camera.watch.backlog > 1
+        )
 
 
 def serve_frame(

@@ -86,6 +86,7 @@ def open_lab(
     firmware: bool = False,
     faults: Iterable[str] = (),
     sim_machine: str | Path | MachineProfile | None = None,
+    camera: bool | str | Path | None = None,
 ) -> Lab:
     """Connect to a machine, real or simulated.
 
@@ -109,12 +110,18 @@ def open_lab(
         To put into the simulation, as "KIND@SECONDS" after the first motion.
     sim_machine
         What the simulated machine really is, where that differs from its profile.
+    camera
+        True for the profile's, or the virtual one in a simulation. Else "0" or a device's path for a USB camera, "pi",
+        a video file or a folder of images. By default, as the profile's `camera.use` says.
     """
     profile = load_machine(machine)
     if (port is not None and sim is not None) or (port is None and sim is None and isinstance(profile, Profile)):
         raise RefusedError("Give either a port (--port /dev/ttyACM0) or a material to simulate (--sim pla).")
     if sim is None and (firmware or faults or sim_machine):
         raise RefusedError("Firmware emulation, faults and a simulated machine go with --sim, not with a port.")
+    if camera and not isinstance(profile, Profile):
+        raise RefusedError(f"{profile.name} has no use for a camera. Leave it out.")
+    source = camera if camera is None or isinstance(camera, bool) else str(camera)
     simulated = None
     if sim is not None:
         truth = load_machine(sim_machine) if sim_machine else None
@@ -126,7 +133,7 @@ def open_lab(
 
     def connect(stack: ExitStack, opened: Callable[[], Catalog]) -> Instrument:
         if isinstance(profile, Profile):
-            return connect_frame(profile, port, simulated, stack, lambda: opened()._calibrations())
+            return connect_frame(profile, port, simulated, stack, opened, source)
         instrument = other_kind(profile.kind).connect(profile, port, simulated)
         stack.callback(instrument.close)
         return instrument

@@ -14,6 +14,7 @@ from utm_ophyd.devices import Machine
 from . import _ramp
 from ._ramp import default_preload, ramp
 from ._stub import active_test, in_turn
+from ._targets import at_most_one, given
 from ._test import mechanical_test
 
 _STROKE_MARGIN = 0.01
@@ -29,6 +30,7 @@ def tensile(
     speed: Quantity | None = None,
     modulus_speed: Quantity | None = None,
     stress_rate: Quantity | None = None,
+    strain_rate: Quantity | None = None,
     preload: Quantity | None = None,
     until_strain: Quantity | None = None,
     break_above: Quantity | None = None,
@@ -45,19 +47,24 @@ def tensile(
     stress_rate
         MPa/s up to yield, as in ISO 6892-1's method B; `modulus_speed` is then the speed through yield. Under that
         standard, with an extensometer and no speed given, it is 12.
+    strain_rate
+        Per second, throughout, in place of any speed: of the camera's strain if there is one, else the crosshead's.
     preload
         N, at which the slack is taken up. By default 0.1 MPa.
     until_strain
-        Stop here if it has not broken: a ratio, or text such as "20 %".
+        Stop here if it has not broken: a ratio, or text such as "20 %". With a camera, it is the camera's.
     break_above
         N. The loss of a smaller load is seating, and no break. By default twice the preload.
     """
-    if standard == "iso6892" and machine.profile.extensometer and (speed, modulus_speed, stress_rate) == (None,) * 3:
+    paces = {"speed": speed, "modulus_speed": modulus_speed, "stress_rate": stress_rate}
+    if strain_rate is not None:
+        at_most_one("tensile", **dict(list(given(**paces).items())[:1]), strain_rate=strain_rate)
+    elif standard == "iso6892" and machine.profile.extensometer and not given(**paces):
         stress_rate = ELASTIC_STRESS_RATE if specimen.area else None
     usual = tensile_speeds(standard, specimen) if stress_rate is None else stress_rate_speeds(specimen)
-    pace = _speed(machine, speed, usual.speed)
+    pace = _speed(machine, speed, usual.speed) if strain_rate is None else machine.profile.travel.jog_slow
     has_stage = speed is None or usual.is_stage_for_modulus_only or stress_rate is not None
-    stage = usual.stage_speed if has_stage else None
+    stage = usual.stage_speed if has_stage and strain_rate is None else None
     if modulus_speed is not None or stage is not None:
         stage = _speed(machine, modulus_speed, min(stage or pace, pace), "modulus_speed")
     seat, floor = _preload(machine, preload, 1, stage or pace)
@@ -69,7 +76,9 @@ def tensile(
     if stress_rate is not None:
         rate = {"stress_rate": positive(stress_rate, "MPa/s", "stress_rate"), "max_speed": stage}
     slow = ramp(machine, until_strain=stage_strain, **rate, **ends) if stage else None
-    pull = ramp(machine, speed=pace, until_strain=limit, **ends)
+    rate = {"speed": pace} if strain_rate is None else {"strain_rate": positive(strain_rate, "1/s", "strain_rate")}
+    is_optical = machine.camera is not None and (limit is not None or strain_rate is not None)
+    pull = ramp(machine, until_strain=limit, optical=is_optical, **rate, **ends)
 
     def steps() -> Plan:
         yield from seat

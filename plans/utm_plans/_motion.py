@@ -89,8 +89,12 @@ def wait_collecting(machine: Machine, future: Future[Any], watch: Callable[[], N
 
 
 def collect(machine: Machine) -> Plan:
-    if active_test(machine).uid and machine.recorder.backlog:
+    test = active_test(machine)
+    if test.uid and machine.recorder.backlog:
         yield from bps.collect(machine.recorder, name="primary", return_payload=False)
+    for each in test.camera_streams if test.uid else ():
+        if each.has_news:
+            yield from bps.collect(each, name=each.stream, return_payload=False)
 
 
 def settle(machine: Machine, seconds: float = 0.0, cycle: int = 0) -> Move:

@@ -16,6 +16,7 @@ from utm_ophyd.link._messages import Control, End
 
 from . import _targets as targets
 from ._motion import conclude, perform, settle
+from ._optical_ramp import optical_ramp
 from ._stub import active_test, stub
 from ._targets import GRIPPING, TOUCHING, Target
 
@@ -44,6 +45,7 @@ def ramp(
     until_break: bool = False,
     break_above: Quantity = 0,
     max_speed: Quantity | None = None,
+    optical: bool = False,
 ) -> Plan:
     """Move at one steady rate until the first of the ends is met.
 
@@ -83,7 +85,11 @@ def ramp(
         The loss of a smaller load than this is seating, and no break.
     max_speed
         The most that load or strain control may use; by default the machine's.
+    optical
+        `strain_rate` and `until_strain` are the camera's, and not the crosshead's.
     """
+    if optical and (machine.camera is None or (speed is None and strain_rate is None)):
+        raise RefusedError("An optical ramp needs the camera (--camera), and goes at a speed or a strain_rate.")
     rates = {"speed": speed, "force_rate": force_rate, "torque_rate": torque_rate}
     rates |= {"stress_rate": stress_rate, "strain_rate": strain_rate}
     if (rate_name := targets.at_most_one("ramp", **rates)) is None:
@@ -112,10 +118,25 @@ def ramp(
         speed_limit=0.0 if max_speed is None else targets.speed_or_slow(machine, max_speed, "max_speed"),
     )
 
+    def by_the_camera(present: float) -> Plan:
+        until = None if until_strain is None else quantity(until_strain, "", "until_strain")
+        others = {name: goal for name, goal in goals.items() if name != "until_strain"}
+        way = _direction(machine, rate, others) if others or until is None else -1 if until < present else 1
+        fields = {field: value for goal in others.values() for field, value in goal.field.items()}
+        aimed = replace(move, rate=way * abs(rate.value), **fields)  # type: ignore[arg-type]
+        pace = None if strain_rate is None else quantity(strain_rate, "1/s", "strain_rate")
+        end = End.LOAD
+        if not machine.axis.scale.is_in_contact:
+            end = yield from take_up_slack(machine, aimed, way * TOUCHING * machine.profile.load_cell.noise)
+        end = (yield from optical_ramp(machine, aimed, pace, until)) if end == End.LOAD else end
+        return conclude(machine, end, "a ramp", break_expected=until_break)
+
     def run() -> Plan:
         if distance is not None:
             way = -abs(distance) if rate.value < 0 else distance
             goals["by"] = targets.target(machine, units.position_name, machine.axis.position + way)
+        if optical and machine.camera:
+            return (yield from by_the_camera(machine.camera.strain.get()))
         direction = _direction(machine, rate, goals)
         fields = {field: value for goal in goals.values() for field, value in goal.field.items()}
         aimed = replace(move, rate=direction * abs(rate.value), **fields)  # type: ignore[arg-type]

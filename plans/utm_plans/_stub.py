@@ -15,6 +15,7 @@ from utm_ophyd import RefusedError, UtmError
 from utm_ophyd._profile import MachineProfile
 from utm_ophyd._relay import Plan
 from utm_ophyd.devices import Machine
+from utm_ophyd.devices._watch import Watch
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -35,6 +36,8 @@ class ActiveTest:
     cycles: int = 0
     told: str = ""  # the last instruction to a person at a handwheel
     is_unloaded: bool = False
+    watch: Watch | None = None
+    camera_streams: list[Any] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     forgotten: list[str] = field(default_factory=list)
     signals: dict[str, dict[str, Signal]] = field(default_factory=dict)

@@ -25,6 +25,7 @@ from utm_ophyd.link._faults import POSITION_LOST
 from utm_ophyd.link._messages import Flag, Platform
 from utm_ophyd.polisher._preparations import catalog_folder, preparations_of
 
+from ._filming import find_the_gauge, start_filming, stop_filming
 from ._motion import collect, record, wait_collecting
 from ._stub import ActiveTest, SpecimenFailed, active_tests, stub
 from ._tare import record_zero, zero_after, zero_before
@@ -163,6 +164,8 @@ class _Run:
         finally:  # with no messages, since a halted plan may send none
             machine.halt()
             machine.recorder.complete()
+            if self._test.watch:
+                self._test.watch.end()
             machine.recorder.is_closing = False
             for each in machine.axes:
                 del active_tests[each]
@@ -195,6 +198,8 @@ class _Run:
             measured = yield from zero_before(each, may_tare=may_tare)
             each.start_position = each.axis.position
         uses_extensometer = self._suits_the_extensometer()
+        if "calibrates" not in self._metadata:
+            yield from find_the_gauge(machine, self._loading)
         if store := machine.store:  # under a new name, so that unsubscribing spares a lasting subscription
             self._subscription = yield from bps.subscribe("all", lambda name, document: store(name, document))
         uid = yield from bps.open_run(self._start_document())
@@ -203,6 +208,8 @@ class _Run:
         yield from bps.prepare(machine.recorder, recording, wait=True)
         yield from bps.declare_stream(machine.recorder, name="primary", collect=True)
         yield from bps.kickoff(machine.recorder, wait=True)
+        folder = catalog_folder(store)
+        yield from start_filming(machine, folder and folder / "runs" / uid)
         yield from record_zero(machine, "before", measured)
 
     def _suits_the_extensometer(self) -> bool:
@@ -220,7 +227,9 @@ class _Run:
         machine.recorder.is_closing = True
         if not reason.startswith(test.end_reason):  # cut short: wait, so that the record shows the stop itself
             yield from wait_collecting(machine, machine.axis.next_readings(1))
+        yield from stop_filming(machine)
         yield from bps.complete(machine.recorder, wait=True)
+        yield from collect(machine)
         while machine.recorder.backlog:
             yield from collect(machine)
         if (seconds := machine.recorder.seconds_speed_limited) > _NOTABLE_SECONDS_AT_FULL_SPEED:
@@ -248,6 +257,7 @@ class _Run:
             "machine": (machine.linear if machine.other else machine).profile.name,
             "profile": _described(machine),
             **({"second_axis": _second_axis(machine.other)} if machine.other else {}),
+            **({"camera": machine.camera.settings} if machine.camera and self._test.watch else {}),
             "calibrations": _calibrations(machine),
             "preparations": preparations_of(catalog_folder(machine.store), self._specimen, simulated=axis.is_simulated),
             "zero_counts": axis.scale.zero,

@@ -10,10 +10,11 @@ from helpers import utm_sim, wait_until
 HOST = """
 import sys
 from contextlib import ExitStack
+from utm_ophyd.catalog import Catalog
 from utm_ophyd._frames import connect_frame
 from utm_ophyd._profile_files import load_profile
 
-machine = connect_frame(load_profile(sys.argv[1]), sys.argv[2], None, ExitStack(), list)
+machine = connect_frame(load_profile(sys.argv[1]), sys.argv[2], None, ExitStack(), lambda: Catalog(sys.argv[3]))
 for status in [each.motor.set(50) for each in machine.axes]:
     status.wait()
 """
@@ -23,7 +24,7 @@ for status in [each.motor.set(50) for each in machine.axes]:
 def test_killing_the_host_stops_the_drive(tmp_path, machine, coasts):
     with (
         utm_sim(tmp_path, "--material", "rubber", machine=machine) as sim,
-        subprocess.Popen([sys.executable, "-c", HOST, machine, sim.link]) as host,
+        subprocess.Popen([sys.executable, "-c", HOST, machine, sim.link, tmp_path / "catalog"]) as host,
     ):
         try:
             wait_until(lambda: (sim.truth().position > 0.02).any() or host.poll() is not None)

@@ -159,6 +159,8 @@ class RunIndexer:
             keys = document["data_keys"]
             self._keys = dict(keys) if document["name"] == "primary" else self._keys
             self._numbers[document["uid"]] = {key for key, spec in keys.items() if spec["dtype"] == "number"}
+        elif name == "stream_resource" and document["data_key"] == "camera_image":  # wherever the catalog is now
+            document["uri"] = f"{(self._run.path / 'frames').as_uri()}/"
         elif name in ("event", "event_page"):
             # A column takes its type from the first batch, and a first 0 would make it one of integers.
             for key in self._numbers[document["descriptor"]] & document["data"].keys():

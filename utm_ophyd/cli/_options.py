@@ -44,7 +44,7 @@ FaultOption = Annotated[
     list[str] | None, option("A fault, so long after the first motion: stall@2.", "KIND@SECONDS", _SIMULATION)
 ]
 _Size = str | None
-_SPECIMEN = "Specimen"
+_SPECIMEN, _CAMERA = "Specimen", "Camera"
 
 
 @dataclass
@@ -101,6 +101,17 @@ class LabOptions:
         str | None, option("What the simulated machine really is, if not its profile.", "FILE", _SIMULATION)
     ] = None
 
+    camera: Annotated[
+        bool | None,
+        typer.Option("--camera/--no-camera", help="Measure strain with the camera.", rich_help_panel=_CAMERA),
+    ] = None
+    camera_source: Annotated[
+        str | None, option("0, /dev/video0, pi, a video or a folder. May follow --camera.", "SOURCE", _CAMERA)
+    ] = None
+    frame_rate: Annotated[str | None, option("Frames tracked a second; by default 10.", "HZ", _CAMERA)] = None
+    store_rate: Annotated[str | None, option("Frames stored a second; by default 1.", "HZ", _CAMERA)] = None
+    disk_budget: Annotated[str | None, option("For one run's frames; by default 1000.", "MB", _CAMERA)] = None
+
     @contextmanager
     def open(self) -> Iterator["Lab"]:
         from .._lab import open_lab
@@ -108,8 +119,14 @@ class LabOptions:
 
         options = dict(vars(self))
         faults = options.pop("fault") or ()
+        options["camera"] = options.pop("camera_source") or self.camera
+        rates = {key: value for key in ("frame_rate", "store_rate", "disk_budget") if (value := options.pop(key))}
         # Its index opens with the first run, so that a refusal does not wait for it.
         with Catalog(options.pop("catalog")) as catalog, open_lab(faults=faults, catalog=catalog, **options) as lab:
+            for key, value in rates.items():
+                if (camera := getattr(lab.machine, "camera", None)) is None:
+                    raise RefusedError(f"--{key.replace('_', '-')} is for the camera. Add --camera.")
+                getattr(camera, key).put(value)
             yield lab
 
 

@@ -17,6 +17,7 @@ from .._specimen import Specimen
 from ..link._messages import State
 from ..link._transport import Transport
 from ._axis import Axis
+from ._camera import Camera
 from ._motor import Motor
 from ._recorder import Recorder
 from ._sensors import Encoder, Extensometer, LoadCell
@@ -56,6 +57,7 @@ class Machine(Device):
         """With a second transport it makes its own `rotation`, which is a Machine too, and has it as `linear`."""
         self.axis: Axis = Axis(profile, transport, linear.axis if linear else None)
         self.other = linear
+        self.camera: Camera | None = None  # if the lab was opened with one
         self.nominal_profile = profile
         self.calibrations: dict[str, Calibration] = {}
         self.sequencer = Sequencer(self.axis, f"{name}_sequencer")
@@ -158,6 +160,8 @@ class Machine(Device):
             if each._publisher.is_alive():
                 each._publisher.join()
             each.axis.link.close()
+        if self.camera:
+            self.camera.close()
 
     def _await_interlock(self) -> None:
         """A board takes a moment to believe that the other's fault has gone."""
@@ -188,6 +192,8 @@ class Machine(Device):
         while not self._closing.wait(_PUBLISH_PERIOD):
             if state != (state := self._state):
                 self.state.publish()
+            if self.camera and self.camera.watch:
+                self.camera.strain.publish()
             try:
                 for publisher in publishers:
                     publisher.publish()

@@ -87,8 +87,16 @@ class Recorder:
     def hints(self) -> dict[str, list[str]]:
         return {"fields": [self._axis.profile.units.load_name]}
 
+    def times(self, host_time: float) -> tuple[float, float] | None:
+        """A moment on the host's clock, as the run's wall time and elapsed time. None before the first sample."""
+        if self._first is None:
+            return None
+        elapsed = host_time - self._axis.host_time(self._first.time)
+        return self._began + elapsed, elapsed
+
     def prepare(self, recording: Recording) -> StatusBase:
         self._axis = axis = recording.axis
+        self._first: Reading | None = None
         self._own = _Columns(axis, recording.specimen, recording.test, "")
         self._units = {"elapsed": "s", **self._own.units, **dict.fromkeys(_COUNTED, "")}
         gauge = axis.profile.extensometer if recording.uses_extensometer else None
@@ -105,7 +113,6 @@ class Recorder:
         axis = self._axis
         with axis.link.lock:
             self._rows.clear()
-            self._first: Reading | None = None
             self._segments_before = axis.feeder.segments_sent
             self.peak_load = self.seconds_speed_limited = 0.0
             self._second = SecondAxis(axis.other) if axis.other else None

@@ -66,6 +66,7 @@ class InProcessPort(_Cable):
         super().__init__(self, simulation)
         self.cables = [self, *(_Cable(self, each) for each in simulation.axes[1:])]
         self.is_host_behind: Callable[[], bool] = lambda: False
+        self.advance: Callable[[float], None] = simulation.advance  # a camera steps in here
         self.news = threading.Condition()
         self._is_realtime = realtime
         self._clock = time.monotonic()
@@ -93,12 +94,12 @@ class InProcessPort(_Cable):
         is_read = all(cable.is_waiting for cable in self.cables)
         if is_read and simulation.is_busy and not self._is_realtime and not self.is_host_behind():
             for _ in range(_SLICES_PER_READ):
-                simulation.advance(_SLICE)
-                if not simulation.is_busy:
+                self.advance(_SLICE)
+                if not simulation.is_busy or self.is_host_behind():
                     break
         elif self.news.wait(READ_TIMEOUT / 2) and any(cable.has_output for cable in self.cables):
             return
         else:
-            simulation.advance(min(time.monotonic() - self._clock, _SLICE * _SLICES_PER_READ))
+            self.advance(min(time.monotonic() - self._clock, _SLICE * _SLICES_PER_READ))
         self._clock = time.monotonic()
         self.news.notify_all()

@@ -87,6 +87,7 @@ class Simulation:
         """Put in a fresh specimen where the crosshead is, as an operator would."""
         is_dummy_bar = specimen.material == "rigid" and specimen.area is None
         material = MATERIALS["rigid"] if is_dummy_bar else self.material.drawn(self._specimen_random)
+        self.mounted = specimen, material
         for rig in (each.rig for each in self.axes):
             profile = rig.profile
             if profile.axis == "rotary":
