@@ -3,12 +3,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEBIAN_PACKAGES := gcc libc6-dev gcc-avr avr-libc avrdude libsimavr-dev libelf-dev arduino-core-avr
 
-.PHONY: demo test lint tools
+.PHONY: demo test tests lint tools
 
 demo: .venv/installed
 	$(BIN)/utm demo
 
-test: lint tools
+test: .venv/installed tools
+	$(MAKE) -j 2 lint tests
+
+tests: .venv/installed
 	$(BIN)/pytest -n 3 --dist worksteal -ra
 
 lint: .venv/installed

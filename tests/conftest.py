@@ -8,6 +8,7 @@ from hypothesis import settings
 
 os.environ["OPHYD_CONTROL_LAYER"] = "dummy"  # no EPICS broadcasts
 os.environ["MPLBACKEND"] = "agg"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the workers already fill the cores
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -15,7 +15,7 @@ class Speckle:
         centre = np.array([self.width - 1, self.height - 1]) / 2
         spots = (self.spots - centre) * stretch + centre + shift
         across, down = (
-            np.exp(-(((np.arange(size)[:, None] - spots[:, axis]) / (self.radius * stretch[axis])) ** 2).clip(0, 40))
+            np.exp(-(((np.arange(size)[:, None] - spots[:, axis]) / (self.radius * stretch[axis])) ** 2).clip(0, 20))
             for axis, size in enumerate((self.width, self.height))
         )
         ink = down.astype(np.float32) @ across.T.astype(np.float32)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from conftest import ROOT
 
-from utm_ophyd._profile_files import load_profile
+from utm_ophyd._profile_files import load_machine
 from utm_ophyd.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,7 +28,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         if file := re.match(r"# (\S+\.(?:py|toml|csv))\n", text):  # a file for later blocks to use
             Path(file[1]).write_text(text, encoding="utf-8")
             if language == "toml" and file[1] != "pyproject.toml":
-                load_profile(file[1])
+                load_machine(file[1])
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
         elif language == "sh":

@@ -56,13 +56,16 @@ def connect_frame(
     machine.connect(known)
     if bench:
         machine.on_mount, machine.on_question = bench.mount, bench.stand_in
-        is_camera_behind = bench.is_host_behind
-        bench.is_host_behind = lambda: machine.recorder.backlog > _LARGEST_BACKLOG or is_camera_behind()
+        bench.is_host_behind = lambda: machine.recorder.backlog > _LARGEST_BACKLOG
     return machine
 
 
 def _add_camera(
-    machine: "Machine", named: str | None, bench: "InProcessPort | None", simulated: SimulationOptions | None, folder: Path
+    machine: "Machine",
+    named: str | None,
+    bench: "InProcessPort | None",
+    simulated: SimulationOptions | None,
+    folder: Path,
 ) -> None:
     """Before the board is greeted: compiling the tracker would keep the heartbeat waiting."""
     from .devices._camera import Camera
@@ -85,7 +88,7 @@ def _add_camera(
     warm_up()
     if bench and virtual:
         bench.advance = virtual.advance
-        bench.is_host_behind = lambda: bool(
+        bench.is_camera_behind = lambda: bool(
             camera.watch and camera.watch.is_taking and virtual.backlog + camera.watch.backlog > 1
         )
 

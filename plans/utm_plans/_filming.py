@@ -27,7 +27,9 @@ def find_the_gauge(machine: Machine, loading: str) -> Plan:
         yield from wait_collecting(machine, test.watch.begun)
         test.watch.begun.result()
         if not (machine.camera.calibration or machine.is_simulated):
-            test.notes.append("No camera calibration: its noise and distortion are unknown. Run `utm calibrate camera`.")
+            test.notes.append(
+                "No camera calibration: its noise and distortion are unknown. Run `utm calibrate camera`."
+            )
 
 
 def start_filming(machine: Machine, run_folder: Path | None) -> Plan:

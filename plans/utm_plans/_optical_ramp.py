@@ -35,7 +35,9 @@ def optical_ramp(
 ) -> Generator[Msg, Any, End]:
     """`move` goes by position. Its speed is kept if there is no `strain_rate`."""
     if (watch := active_test(machine).watch) is None or machine.camera is None:
-        raise RefusedError("Optical strain needs the camera, in an axial test. Give --camera, or camera=True to open_lab.")
+        raise RefusedError(
+            "Optical strain needs the camera, in an axial test. Give --camera, or camera=True to open_lab."
+        )
     frame_period = 1 / machine.camera.frame_rate.get()
     steering = _Steering(machine, watch, move, strain_rate, until_strain, frame_period)
     for _ in range(_MOST_APPROACHES):

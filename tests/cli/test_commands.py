@@ -9,7 +9,7 @@ from helpers import objects
 
 SIM = "--machine snug.toml --sim pla --width 5 --thickness 2 --gauge-length 40"
 REFUSALS = {
-    "run tensile --machine plastic --sim pla": "Choose from: plastics-10kn",
+    "run tensile --machine plastic --sim pla": "Did you mean 'plastics-10kn'? Choose from: ",
     "run tensile --machine plastics-10kn --port missing-port": "does not exist. Check the cable",
     "run tensile --machine plastics-10kn": "Give either a port",
     "run tensile --machine plastics-10kn --sim pla --specimen d638-I --thickness -3": "thickness must be greater",
@@ -96,13 +96,15 @@ def test_a_users_file_becomes_a_plan_with_options(utm):
         "@mechanical_test\n"
         "def steps(machine, specimen, top=100, stages: int = 1, quick=False):\n"
         '    """Climb.\n\n    Parameters\n    ----------\n    top\n        The last load.\n    """\n'
-        "    print('chatter')\n"
+        "    print('chatter', top)\n"
         "    for stage in range(stages):\n"
         "        yield from hold(machine, force=top * (stage + 1) / stages, seconds=1 if quick else 1e4)\n"
     )
     assert "The last load." in utm("run my_plan.py --help").out
-    (run,) = objects(utm(f"run my_plan.py {SIM} --top 200,5 --stages 2 --quick --json").out)
-    assert (run["plan"], run["results"]["max_force"]["value"]) == ("steps", pytest.approx(200.5, abs=1))
+    _, out, err = utm(f"run my_plan.py {SIM} --top 200,5 --stages 2 --quick --json")
+    (run,) = objects(out)
+    assert "chatter 200.5" in err
+    assert (run["plan"], run["results"]["max_force"]["value"]) == ("steps", pytest.approx(200.5, rel=0.01))
     Path("endless.py").write_text(Path("my_plan.py").read_text().replace(", seconds=1 if quick else 1e4", ""))
     status, _, err = utm(f"run endless.py {SIM}")
     assert (status, "hold has no end condition" in err) == (2, True)

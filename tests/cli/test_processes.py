@@ -69,7 +69,7 @@ def test_a_whole_test_over_the_wire_and_then_an_unplugged_cable(utm, tmp_path, f
     assert run["results"]["max_force"]["value"] == pytest.approx(truth.force.max(), rel=0.005)
     assert np.median(np.diff(truth.wall_time)) == pytest.approx(0.01, abs=0.005)
     (second := tmp_path / "second").mkdir()
-    with utm_sim(second, *options, "--fault", "unplug@1", machine="snug.toml") as sim:
+    with utm_sim(second, *options, "--fault", "unplug@3", machine="snug.toml") as sim:
         status, out, _ = utm(f"run tensile --machine snug.toml {strip} --json --port", sim.link)
         wait_until(lambda: sim.truth().moving.iloc[-1] == 0)
         assert sim.truth().fault.iloc[[0, -1]].tolist() == [0, 1]

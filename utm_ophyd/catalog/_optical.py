@@ -20,7 +20,9 @@ def optical_fields(frames: Sequence[Mapping[str, Any]], elapsed: Column | None) 
         for key in ("elapsed", "strain", "transverse_strain")
     )
     at, periods = elapsed - _FILTER_LAG * np.median(np.diff(elapsed)), np.diff(times)
-    is_in_a_gap = periods[np.clip(np.searchsorted(times, at) - 1, 0, len(periods) - 1)] > _LONGEST_GAP * np.median(periods)
+    is_in_a_gap = periods[np.clip(np.searchsorted(times, at) - 1, 0, len(periods) - 1)] > _LONGEST_GAP * np.median(
+        periods
+    )
 
     def at_the_samples(strain: Column) -> Column:
         return np.where(is_in_a_gap, np.nan, np.interp(at, times, strain, right=np.nan))

@@ -14,6 +14,7 @@ from .._reading import MACHINE_COLUMNS, curve_columns
 from .._specimen import Specimen
 from ._folder import RunFolder
 from ._journal import Document, JournalReader
+from ._optical import optical_fields
 
 IMPORT_FORMAT = 1
 _ROWS_PER_BLOCK = 50_000
@@ -115,6 +116,8 @@ class StoredRun:
             )
         measured = self.origin.get("measured", MACHINE_COLUMNS)
         columns = curve_columns({name: values for name, values in self.columns.items() if name in measured})
+        if "strain" not in columns:  # a clip-on extensometer comes first
+            columns |= optical_fields(self.events.get("camera", ()), columns.get("time"))
         reason = end_reason(self.stop) or "running"
         return Curve(
             source=self.start["uid"],

@@ -20,7 +20,9 @@ _STILLS, _PATIENCE = 30, 60.0  # frames; s
 def calibrate_camera(
     piece: SpecimenOptions,
     machine: Annotated[str | None, option("The profile whose [camera] this is.", "NAME|FILE")] = None,
-    camera_source: Annotated[str | None, option("0, /dev/video0, pi, a video or a folder. May follow --camera.", "SOURCE")] = None,
+    camera_source: Annotated[
+        str | None, option("0, /dev/video0, pi, a video or a folder. May follow --camera.", "SOURCE")
+    ] = None,
     camera: Annotated[bool, flag("--camera", "The profile's camera, which is the default.")] = False,
     sim: Annotated[str | None, option("Calibrate the virtual camera, on this material.", "MATERIAL")] = None,
     board: Annotated[Path | None, option("Its picture of a chessboard in the specimen's plane.", "FILE")] = None,
@@ -30,7 +32,7 @@ def calibrate_camera(
     catalog: CatalogOption = None,
     as_json: Annotated[bool, flag("--json", "Print one JSON object.")] = False,
 ) -> int:
-    """Measure a camera's noise and its view of a still, patterned specimen; with a chessboard, its scale and lens too."""
+    """Measure a camera's noise and its view of a still specimen; with a chessboard, its scale and lens too."""
     from .._profile.camera import Camera
     from .._profile_files import load_profile
     from .._units import positive
@@ -70,7 +72,9 @@ def calibrate_camera(
     lines += [f"scale: {lens.pixels_per_mm:.4g} px/mm; distortion at the corners {lens.k:.2%}"] if lens else []
     lines += [f"pattern: speckles of {found.speckle_size:.1f} px, contrast {found.contrast:.0%}"]
     meets = f"within ASTM E83's class {found.e83_class}" if found.e83_class else "beyond every class of ASTM E83"
-    lines += [f"noise: {1e6 * found.noise:.2g} µε rms over {found.gauge_pixels:.0f} px, {meets}; that is no verification"]
+    lines += [
+        f"noise: {1e6 * found.noise:.2g} µε rms over {found.gauge_pixels:.0f} px, {meets}; that is no verification"
+    ]
     for line in [*lines, *(f"warning: {each}" for each in found.warnings)]:
         console().print(plain(line), soft_wrap=True)
     return 0

@@ -60,7 +60,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if words and words[0].partition("=")[0] == "--catalog":  # it may come before the command, too
         length = 1 if "=" in words[0] else 2
         words = words[length:] + words[:length]
-    if words and words[0] in ("run", "shell") and "--camera" in words[:-1]:  # its value is optional, which typer cannot express
+    if (
+        words and words[0] in ("run", "shell", "calibrate") and "--camera" in words[:-1]
+    ):  # its value is optional, which typer cannot express
         at = words.index("--camera")
         words[at] = words[at] if words[at + 1].startswith("-") else "--camera-source"
     for stream in (sys.stdout, sys.stderr):

@@ -12,6 +12,7 @@ import typer
 
 from .._errors import RefusedError, UtmError, choose
 from .._specimen import Specimen
+from ._calibrate_camera import calibrate_camera
 from ._options import (
     FAILED,
     CatalogOption,
@@ -60,13 +61,18 @@ def run(context: typer.Context) -> int:
 
 
 def calibrate(context: typer.Context) -> int:
-    """Calibrate the load cell (`force`) or the frame (`compliance`), and keep it for later tests."""
+    """Calibrate the load cell (`force`), the frame (`compliance`) or the `camera`, and keep it for later tests."""
     from .._plugins import plans
 
     kinds = {name.removeprefix(_CALIBRATION): plan for name, plan in plans().items() if name.startswith(_CALIBRATION)}
+    kinds["camera"] = calibrate_camera
     if not context.args or context.args[0].startswith("-"):
         return _list_plans(context, "KIND", kinds)
     kind = choose("calibration", context.args[0], kinds)
+    if kind == "camera":  # which moves nothing, and is no plan
+        app = new_app()
+        app.command()(expanded(calibrate_camera))
+        return app(context.args[1:], prog_name="utm calibrate camera", standalone_mode=False) or 0
     return _run_with_options(kinds[kind], f"utm calibrate {kind}", context.args[1:])
 
 

@@ -3,18 +3,21 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 from ophyd import Component, Device, Kind
 from ophyd.status import Status, StatusBase
 
-from .._errors import RefusedError
+from .._errors import RefusedError, choose
 from .._profile.camera import Camera as CameraProfile
 from .._units import Quantity, positive, quantity
 from ..vision._source import Source
 from ._signals import Readback, Setting, when_done
 from ._watch import Sighting, Watch
+
+if TYPE_CHECKING:
+    from ..vision._field import Correlator, Field
 
 _LETS_GO_WITHIN = 2.0  # s
 
@@ -39,6 +42,8 @@ class Camera(Device):
         self.watch: Watch | None = None
         self.find_calibration: Callable[[str, tuple[int, int]], Any] = lambda name, resolution: None
         self.calibration: Any = None
+        self._correlating: tuple[object, Correlator] | None = None
+        self._is_ours = False
         super().__init__(name=name)
         for key in ("resolution", "frame_rate", "exposure", "region", "store_rate", "disk_budget"):
             if (value := getattr(settings, key)) is not None:
@@ -59,6 +64,18 @@ class Camera(Device):
         found |= {"points": tracker.points.tolist(), "subset": int(tracker.subset)} if tracker else {}
         calibration = self.calibration and self.calibration.model_dump(mode="json")
         return {"source": self.source.name, **found, "calibration": calibration}
+
+    def field(self, step: int = 20, subset: int = 31, measure: str = "engineering") -> "Field":
+        """The whole field of the newest frame, on the caller's thread. It may be asked for while a test runs."""
+        from ..vision._field import Correlator
+        from ..vision._strain_measures import MEASURES
+
+        if (watch := self.watch) is None or watch.reference is None or watch.picture is None:
+            raise RefusedError("The camera has no reference frame yet. Start a test, or trigger it.")
+        key = watch, step, subset, choose("strain measure", measure, MEASURES)
+        if self._correlating is None or self._correlating[0] != key:
+            self._correlating = key, Correlator(watch.reference, step=step, subset=subset, measure=key[3])
+        return self._correlating[1].correlate(watch.picture)
 
     def begin(self) -> Watch:
         """Take the next frame as the reference, and track from there."""
@@ -96,7 +113,7 @@ class Camera(Device):
         return staged
 
     def unstage(self) -> list[object]:
-        if getattr(self, "_is_ours", False):
+        if self._is_ours:
             self.end()
         return super().unstage()  # type: ignore[no-any-return]
 

@@ -47,6 +47,7 @@ class Watch:
         self._source, self._period, self._new_tracker, self._since = source, 1 / frame_rate, new_tracker, since
         self.begun: Future[None] = Future()
         self.tracker: Any = None
+        self.reference: NDArray[Any] | None = None
         self.picture: NDArray[Any] | None = None
         self.latest: Sighting | None = None
         self.unrecorded: deque[Sighting] | None = None  # a run sets this, and `storage`
@@ -118,7 +119,8 @@ class Watch:
             self.begun.set_exception(RefusedError(why))
 
     def _look_at(self, frame: Frame) -> None:
-        self.tracker = self.tracker or self._new_tracker(frame.picture)
+        if self.tracker is None:
+            self.tracker, self.reference = self._new_tracker(frame.picture), frame.picture
         found = self.tracker.track(frame.picture)
         if (unrecorded := self.unrecorded) is not None:
             periods = (frame.time - self.latest.time) / self._period if self.latest and self.frames else 1

@@ -74,11 +74,13 @@ class Renderer:
     def render(self, pose: Pose) -> NDArray[np.uint8]:
         speed = abs(pose.shift - self._last.shift) / max(pose.time - self._last.time, 1e-6) * self.pixels_per_mm
         smear = _LENS_BLUR**2 + (speed * self.exposure) ** 2 / 6
-        self._last = pose._replace(strain=self._last.plastic) if pose.is_broken else pose
+        self._last = pose
         stretch, narrowing = self._stretches(pose)
         steps = (stretch[1:] + stretch[:-1]) / 2 * np.diff(self._along)
         places = np.concatenate([[0], np.cumsum(steps)])
-        places += pose.shift - self._centre - places[len(places) // 2] + _CRACK / 2 * np.sign(self._along) * pose.is_broken
+        places += (
+            pose.shift - self._centre - places[len(places) // 2] + _CRACK / 2 * np.sign(self._along) * pose.is_broken
+        )
         places = places * self.pixels_per_mm + (self._columns - 1) / 2
         edge = np.interp(np.arange(self._columns), places, self._half_width * narrowing * self.pixels_per_mm, 0, 0)
         if pose.is_broken:
@@ -88,7 +90,9 @@ class Renderer:
         across = y * self.pixels_per_mm * short / self._radius + (self._rows - 1) / 2
         ink = np.zeros((self._rows, self._columns), np.float32)
         sizes = np.sqrt(long**2 + smear), np.sqrt(short**2 + _LENS_BLUR**2)
-        _splash(ink, np.interp(x, self._along, places), across, *sizes, self._darkness * long * short / sizes[0] / sizes[1])
+        _splash(
+            ink, np.interp(x, self._along, places), across, *sizes, self._darkness * long * short / sizes[0] / sizes[1]
+        )
         light = self.exposure / _USUAL_EXPOSURE * (1 + _DRIFT * math.sin(math.tau * pose.time / _DRIFT_PERIOD))
         noise = self._noise[(at := self._random.integers(ink.size)) : at + ink.size].reshape(ink.shape)
         picture = _expose(ink, edge, noise, light, self.contrast)
@@ -105,7 +109,9 @@ class Renderer:
         neck = np.exp(-((self._along / (0.7 * self._width + 0.5 * necking * self._narrow)) ** 2)) * is_narrow
         plastic = (pose.plastic - necking) * is_narrow + necking * neck / neck[is_narrow].mean()
         elastic = (pose.strain - pose.plastic) * share
-        return 1 + elastic + plastic, (1 - self._material.poisson_ratio * elastic) / np.sqrt(np.maximum(1 + plastic, 0.05))
+        return 1 + elastic + plastic, (1 - self._material.poisson_ratio * elastic) / np.sqrt(
+            np.maximum(1 + plastic, 0.05)
+        )
 
     def _painted(self, pattern: str, gauge: float) -> tuple[NDArray[np.float64], float, float]:
         """Where the spots are, in mm; their radius, in px; and how dark."""
@@ -126,21 +132,28 @@ def _splash(ink: NDArray[Any], xs: Column, ys: Column, longs: Column, shorts: Co
         left, right = max(0, int(xs[k] - 2.8 * longs[k]) + 1), min(columns, int(xs[k] + 2.8 * longs[k]) + 1)
         for column in range(left, right):
             line[column] = darkness[k] * math.exp(-(((column - xs[k]) / longs[k]) ** 2))
-        for row in range(max(0, int(ys[k] - 2.8 * shorts[k]) + 1), min(rows, int(ys[k] + 2.8 * shorts[k]) + 1) * (left < right)):
+        for row in range(
+            max(0, int(ys[k] - 2.8 * shorts[k]) + 1), min(rows, int(ys[k] + 2.8 * shorts[k]) + 1) * (left < right)
+        ):
             weight = np.float32(math.exp(-(((row - ys[k]) / shorts[k]) ** 2)))
-            for column in range(left, right):
-                ink[row, column] += weight * line[column]
+            for at in range(np.uint64(left), np.uint64(right)):  # unsigned, or each index is tested for wrapping
+                ink[row, at] += weight * line[at]
 
 
 @compiled
 def _expose(ink: NDArray[Any], edge: Column, noise: NDArray[Any], light: float, contrast: float) -> NDArray[np.uint8]:
     rows, columns = ink.shape
-    picture = np.empty((rows, columns), np.uint8)
+    picture, levels, widest = np.empty((rows, columns), np.uint8), np.empty(columns, np.float32), edge.max() + 1
+    gain, offset = np.float32(contrast), np.float32(128.5 - 128 * contrast)
     for row in range(rows):
         off_centre = abs(row - (rows - 1) / 2)
         for column in range(columns):
-            level, covered = _BACKGROUND, min((edge[column] - off_centre) / 2 + 0.5, edge[column], 1.0)
+            levels[column] = _BACKGROUND * light
+        for column in range(columns if off_centre < widest else 0):
+            covered = min((edge[column] - off_centre) / 2 + 0.5, edge[column], 1.0)
             if covered > 0:
-                level += covered * (_INK + _PAINT * math.exp(-ink[row, column]) - _BACKGROUND)
-            picture[row, column] = min(max(128.5 + contrast * (level * light + noise[row, column] - 128), 0), 255)
+                levels[column] += light * covered * (_INK + _PAINT * np.exp(-ink[row, column]) - _BACKGROUND)
+        for column in range(columns):
+            level = offset + gain * (levels[column] + noise[row, column])
+            picture[row, column] = np.int32(min(max(level, np.float32(0)), np.float32(255)))
     return picture

@@ -40,7 +40,7 @@ class LoadTrain:
         self._furthest = self._accumulated = self._set = self._damage = self._slip = 0.0
         self._creep = [0.0] * len(RETARDATION_TIMES) if material.creep else []
         self._decay_step, self._decays = 0.0, [0.0] * len(self._creep)
-        self.load = 0.0
+        self.load = self.travel = 0.0
         self.is_broken = False
 
     @property
@@ -50,7 +50,11 @@ class LoadTrain:
         crept = sum(self._creep) * self._stiffness / self._area / material.instant_modulus
         if material.is_elastic:
             return crept + math.copysign(np.interp(abs(stress), material.stress, material.strain), stress)
-        return crept + stress / material.instant_modulus + self._set / self._narrow_length
+        return crept + stress / material.instant_modulus + self.plastic_strain
+
+    @property
+    def plastic_strain(self) -> float:
+        return self._set / self._narrow_length
 
     def slip(self, share: float) -> None:
         """Let the grips lose that share of the present stretch."""
@@ -60,7 +64,7 @@ class LoadTrain:
     def update(self, travel: float, seconds: float) -> float:
         if self.is_broken:
             return 0.0
-        before = self.load
+        before, self.travel = self.load, travel
         stretch = travel - self._slip - self._set - self._crept(seconds)
         if stretch > self._pull_gap:
             self.load = self._carry(stretch - self._pull_gap, 1)

@@ -11,6 +11,7 @@ from ..link._transport import READ_TIMEOUT
 from ._simulation import Simulation
 
 _SLICE = 0.05
+_CAMERA_WAIT = 0.004
 _SLICES_PER_READ = 4  # well inside the shortest heartbeat time-out
 
 
@@ -67,6 +68,7 @@ class InProcessPort(_Cable):
         self.cables = [self, *(_Cable(self, each) for each in simulation.axes[1:])]
         self.is_host_behind: Callable[[], bool] = lambda: False
         self.advance: Callable[[float], None] = simulation.advance  # a camera steps in here
+        self.is_camera_behind: Callable[[], bool] = lambda: False
         self.news = threading.Condition()
         self._is_realtime = realtime
         self._clock = time.monotonic()
@@ -92,10 +94,12 @@ class InProcessPort(_Cable):
         """For a cable that has nothing to read. It never runs ahead of another cable's reader."""
         simulation = self.simulation
         is_read = all(cable.is_waiting for cable in self.cables)
-        if is_read and simulation.is_busy and not self._is_realtime and not self.is_host_behind():
+        if not self._is_realtime and self.is_camera_behind():  # drawing a frame takes the real machine no time
+            self.news.wait(_CAMERA_WAIT)
+        elif is_read and simulation.is_busy and not self._is_realtime and not self.is_host_behind():
             for _ in range(_SLICES_PER_READ):
                 self.advance(_SLICE)
-                if not simulation.is_busy or self.is_host_behind():
+                if not simulation.is_busy or self.is_camera_behind():
                     break
         elif self.news.wait(READ_TIMEOUT / 2) and any(cable.has_output for cable in self.cables):
             return

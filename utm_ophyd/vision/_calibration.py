@@ -93,7 +93,7 @@ def calibrate(
     size, contrast, saturated = _pattern(reference, tracker)
     leak = f"{1e5 / distance:.0f} µε at this distance" if distance else "200 µε at a distance of 500 mm"
     doubts = {
-        f"Motion toward or away from the camera reads as strain: 0.1 mm is {leak}. Stand it far back, and zoom in.": True,
+        f"Motion toward or away from the camera reads as strain: 0.1 mm is {leak}. Stand it far back.": True,
         "The speckles are too fine. Move closer, or spray more coarsely.": size < _SPECKLE_SIZES[0],
         "The pattern is coarse or blurred. Focus, or spray more finely.": size > _SPECKLE_SIZES[1],
         "The contrast is low. Add light, or lengthen the exposure.": contrast < _LEAST_CONTRAST,
@@ -117,8 +117,13 @@ def calibrate(
 
 def _pattern(picture: NDArray[Any], tracker: Tracker) -> tuple[float, float, float]:
     """The size of a speckle (the width of the autocorrelation at half height), the contrast and the saturation."""
-    half, full_scale = tracker.subset // 2, 255 if picture.dtype == np.uint8 else 2 ** int(picture.max()).bit_length() - 1
-    cuts = [picture[y - half : y + half + 1, x - half : x + half + 1] for x, y in np.rint(tracker.points[:2]).astype(int)]
+    half, full_scale = (
+        tracker.subset // 2,
+        255 if picture.dtype == np.uint8 else 2 ** int(picture.max()).bit_length() - 1,
+    )
+    cuts = [
+        picture[y - half : y + half + 1, x - half : x + half + 1] for x, y in np.rint(tracker.points[:2]).astype(int)
+    ]
     patches = np.array(cuts, float)
     power = np.abs(np.fft.fft2(patches - patches.mean(axis=(1, 2), keepdims=True))) ** 2
     likeness = np.fft.ifft2(power).real.mean(axis=0)
@@ -128,5 +133,7 @@ def _pattern(picture: NDArray[Any], tracker: Tracker) -> tuple[float, float, flo
 
 def _straightened(points: Numbers, size: tuple[int, int], k: float) -> Numbers:
     centre = (np.array(size) - 1) / 2
-    straight: Numbers = centre + (points - centre) * (1 + k * ((points - centre) ** 2).sum(1, keepdims=True) / (centre @ centre))
+    straight: Numbers = centre + (points - centre) * (
+        1 + k * ((points - centre) ** 2).sum(1, keepdims=True) / (centre @ centre)
+    )
     return straight

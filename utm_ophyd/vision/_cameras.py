@@ -63,7 +63,11 @@ class UsbCamera:
             if capture.set(cv2.CAP_PROP_EXPOSURE, value / _EXPOSURE_UNIT):
                 self._exposure = capture.get(cv2.CAP_PROP_EXPOSURE) * _EXPOSURE_UNIT
                 return self._exposure
-        elif setting == "contrast" and self._neutral_contrast and capture.set(cv2.CAP_PROP_CONTRAST, value * self._neutral_contrast):
+        elif (
+            setting == "contrast"
+            and self._neutral_contrast
+            and capture.set(cv2.CAP_PROP_CONTRAST, value * self._neutral_contrast)
+        ):
             return capture.get(cv2.CAP_PROP_CONTRAST) / self._neutral_contrast
         raise RefusedError(f"The camera {self.name} does not let its {setting} be set here. Use its maker's tool.")
 
@@ -80,7 +84,9 @@ class PiCamera:
 
             self._camera = Picamera2()
         except (ImportError, IndexError, RuntimeError) as error:
-            remedy = "Check its ribbon; install python3-picamera2, and make the environment with --system-site-packages."
+            remedy = (
+                "Check its ribbon; install python3-picamera2, and make the environment with --system-site-packages."
+            )
             raise RefusedError(f"Cannot open the Raspberry Pi camera ({error}). {remedy}") from None
         self._controls: dict[str, Any] = {}
         self.adjust("resolution", (1920, 1080))

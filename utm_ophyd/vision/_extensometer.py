@@ -27,7 +27,7 @@ class Tracked(NamedTuple):
 
 
 class Tracker:
-    """`points` are two (x, y) along the specimen, and perhaps two across it. By default it finds its own in `region`."""
+    """`points` are two (x, y) along the specimen, and perhaps two across it. Else it looks in `region`."""
 
     def __init__(
         self,
@@ -43,9 +43,7 @@ class Tracker:
         if points is None:
             left, top, width, height = region or (0, 0, columns, rows)
             if min(width, height) < 32 or left + width > columns or top + height > rows:
-                raise RefusedError(
-                    f"The region must be at least 32 px each way, and within the {columns} x {rows} picture."
-                )
+                raise RefusedError(f"The region must be at least 32 px a side, within the {columns} x {rows} picture.")
             found, subset = find_points(reference[top : top + height, left : left + width], subset)
             points = [(x + left, y + top) for x, y in found]
         self.points = np.array(points, float)
@@ -53,7 +51,7 @@ class Tracker:
         self.subset = subset or min(_USUAL_SUBSET, max(2 * (room * 2 // 3) + 1, 15))
         if room < self.subset // 2:
             raise RefusedError(
-                f"A gauge point is too near the edge of the {columns} x {rows} picture for a subset of {self.subset} px. "
+                f"A gauge point is too near the edge of the {columns} x {rows} picture for a {self.subset} px subset. "
                 "Move it in, or use a smaller subset."
             )
         self._undistort = undistort or (lambda points: points)

@@ -12,6 +12,7 @@ _PATTERNED = 0.35  # of the contrast that the most patterned parts have
 _OVER_NOISE = 1.5
 _PARALLEL = 1.06  # times the least width
 _LARGEST_SUBSET, _SMALLEST_SUBSET = 65, 15
+_MOST_DOTS = 12
 _ROOM = 0.08  # of the picture, left at each end for the points to move into
 
 
@@ -28,6 +29,8 @@ def find_points(picture: NDArray[Any], subset: int | None) -> tuple[list[tuple[i
     is_parallel[1:-1] = (widths <= _PARALLEL * least + 2) & (widths >= 0.7 * least)
     is_parallel[: int(_ROOM * len(widths))] = is_parallel[-int(_ROOM * len(widths)) - 1 :] = False
     ends = np.flatnonzero(np.diff(is_parallel)).reshape(-1, 2)
+    if dots := _dots(picture.T if is_upright else picture, body):
+        return [(b, a) if is_upright else (a, b) for a, b in dots[0]], subset or dots[1]
     start, stop = ends[np.diff(ends).argmax()] if len(ends) else (0, 0)
     subset = subset or int(np.clip(min(0.3 * least, (stop - start) / 4), _SMALLEST_SUBSET, _LARGEST_SUBSET)) | 1
     # A dumbbell widens so gently that its fillets begin before they show.
@@ -45,6 +48,28 @@ def find_points(picture: NDArray[Any], subset: int | None) -> tuple[list[tuple[i
     points = [(first, centre(first)), (last, centre(last))]
     points += [(half_way, centre(half_way) + side * spread) for side in (-1, 1)] * (2 * spread >= subset)
     return [(int(b), int(a)) if is_upright else (int(a), int(b)) for a, b in points], subset
+
+
+def _dots(picture: NDArray[Any], body: NDArray[np.bool_]) -> tuple[list[tuple[int, int]], int] | None:
+    """On a plain specimen with a few dark marks: the outermost two along it, and two across it."""
+    from scipy.ndimage import binary_erosion, binary_fill_holes
+
+    inside = binary_erosion(binary_fill_holes(body), iterations=3)
+    if not inside.any():
+        return None
+    smooth = cv2.GaussianBlur(picture.astype(np.float32), (0, 0), 1.0)
+    is_dark = inside & (smooth < 0.6 * np.median(smooth[inside]))
+    _, _, statistics, centres = cv2.connectedComponentsWithStats(is_dark.astype(np.uint8))
+    areas = statistics[1:, cv2.CC_STAT_AREA]
+    marks = sorted((round(x), round(y)) for x, y in centres[1:][areas >= max(9, 0.3 * areas.max(initial=0))])
+    if not 2 <= len(marks) <= len(areas) <= _MOST_DOTS:
+        return None
+    subset = max(_SMALLEST_SUBSET, round(1.8 * np.sqrt(areas.max()))) | 1
+    across = sorted(marks[1:-1], key=lambda mark: mark[1])
+    is_a_pair = len(across) > 1 and across[-1][1] - across[0][1] > max(
+        subset / 2, 3 * abs(across[-1][0] - across[0][0])
+    )
+    return [marks[0], marks[-1], *([across[0], across[-1]] if is_a_pair else [])], subset
 
 
 def _patterned_body(picture: NDArray[Any]) -> NDArray[np.bool_]:

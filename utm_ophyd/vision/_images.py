@@ -19,7 +19,7 @@ _LARGEST_FILE, _MOST_PIXELS = 1_000_000_000, 150_000_000
 def pictures(paths: Sequence[Path]) -> Iterator[tuple[str, NDArray[Any]]]:
     """Names and grey pictures, all of one size, from image files, folders of them, and videos."""
     shape = None
-    for path in [file for path in paths for file in _files(path)]:
+    for path in [file for each in paths for file in _files(each)]:
         for name, picture in _video(path) if path.suffix.lower() in _VIDEOS else [(str(path), read_picture(path))]:
             shape = shape or picture.shape
             if picture.shape != shape:

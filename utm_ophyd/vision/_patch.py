@@ -48,7 +48,7 @@ class Patch:
             self._velocity = np.zeros(6)
             return False
         self._first_quality = self._first_quality or quality
-        self._velocity, self._warp = (warp - self._warp) * (1, 0, 0, 1, 0, 0), warp
+        self._velocity, self._warp = warp - self._warp, warp
         u, ux, uy, v, vx, vy = warp.tolist()
         (x, y), (dx, dy) = self._centre, self._offset
         self.position = np.array([x + u + (1 + ux) * dx + uy * dy, y + v + vx * dx + (1 + vy) * dy])
@@ -68,6 +68,7 @@ class Patch:
         cut = np.ascontiguousarray(picture[top : y + reach + 1, left : x + reach + 1], np.float32)
         self._subset, self._products = prepare(cut, *gradients_of(spline_of(cut)), x - left, y - top, self._half)
         self._reference, self._warp = picture.copy(), np.zeros(6)
+        self._velocity = self._velocity * (1, 0, 0, 1, 0, 0)
 
     def _refine(self, picture: NDArray[Any], warp: Numbers) -> float:
         u, ux, uy, v, vx, vy = warp.tolist()
