@@ -1,7 +1,8 @@
 # Each target sets up all that it needs, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-DEBIAN_PACKAGES := gcc libc6-dev gcc-avr avr-libc avrdude libsimavr-dev libelf-dev arduino-core-avr
+DEBIAN_PACKAGES := gcc libc6-dev gcc-avr avr-libc avrdude libsimavr-dev libelf-dev arduino-core-avr \
+	chromium postgresql redis-server iproute2
 
 .PHONY: demo test tests lint tools
 
@@ -28,12 +29,12 @@ lint: .venv/installed
 		|| $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
 
-# The firmware's compiler, flasher and emulator. Where they cannot be had, pytest lists the tests that it left out.
+# The firmware's compiler, flasher and emulator, a browser and two servers. Without them, pytest lists what it left out.
 tools:
 	@if ! command -v apt-get >/dev/null; then \
-		echo "No apt-get here. The firmware's tests need: $(DEBIAN_PACKAGES)"; \
+		echo "No apt-get here. Some tests need: $(DEBIAN_PACKAGES)"; \
 	elif ! dpkg -s $(DEBIAN_PACKAGES) >/dev/null 2>&1; then \
 		root=$$([ "$$(id -u)" = 0 ] || echo "sudo -n"); \
 		$$root apt-get update -qq && $$root env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $(DEBIAN_PACKAGES) \
-		|| echo "The firmware's tests need: sudo apt-get install $(DEBIAN_PACKAGES)"; \
+		|| echo "Some tests need: sudo apt-get install $(DEBIAN_PACKAGES)"; \
 	fi

@@ -32,7 +32,7 @@ def connect_frame(
     port: str | None,
     simulated: SimulationOptions | None,
     stack: ExitStack,
-    catalog: "Callable[[], Catalog]",
+    catalog: "Callable[[], Catalog] | None",
     camera: bool | str | None = None,
 ) -> "Machine":
     from .devices import Machine
@@ -48,10 +48,10 @@ def connect_frame(
     for transport in transports:
         transport.open()
         stack.callback(transport.close)
-    known = catalog()._calibrations()
+    known = catalog()._calibrations() if catalog else []
     machine = Machine(profile, *transports)
     stack.callback(machine.close)
-    if camera or (camera is None and profile.camera and profile.camera.use):
+    if catalog and (camera or (camera is None and profile.camera and profile.camera.use)):
         _add_camera(machine, camera if isinstance(camera, str) else None, bench, simulated, catalog().path)
     machine.connect(known)
     if bench:

@@ -111,5 +111,5 @@ def _connect(profile: MachineProfile, simulated: SimulationOptions, stack: ExitS
     from ._frames import connect_frame
 
     if isinstance(profile, Profile):
-        return connect_frame(profile, None, simulated, stack, list)
+        return connect_frame(profile, None, simulated, stack, None)
     return stack.enter_context(closing(other_kind(profile.kind).connect(profile, None, simulated)))

@@ -23,6 +23,7 @@ class Patch:
         self._first_quality = 0.0
         self.quality = 1.0
         self._velocity = np.zeros(6)
+        self._warp: Numbers
         self._take_as_reference(picture)
 
     @property
