@@ -2,6 +2,7 @@ import os
 import threading
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
@@ -35,6 +36,7 @@ def lab_data():
 @pytest.fixture(scope="session", autouse=True)
 def _keep_out_of_the_users_catalog(tmp_path_factory):
     os.environ["UTM_CATALOG"] = str(tmp_path_factory.mktemp("default-catalog"))
+    os.environ["XDG_DATA_HOME"] = str(tmp_path_factory.mktemp("data"))
 
 
 @pytest.fixture(scope="session")
@@ -85,3 +87,26 @@ def open_bench():
             return bench
 
         yield open_bench
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def utm(capsys, monkeypatch, tmp_path):
+    """The command, in this process and in an empty folder."""
+    from utm_ophyd.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "200")
+    (tmp_path / "snug.toml").write_text('based_on = "plastics-10kn"\nframe.slack = 0.2')
+
+    def utm(line, *more):
+        with pytest.raises(SystemExit) as ending:
+            main([*line.split(), *map(str, more)])
+        return Outcome(ending.value.code, *capsys.readouterr())
+
+    return utm

@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -79,6 +80,18 @@ def wait_until(condition, seconds=90):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
     return result
+
+
+def saved_pull(path, strength=60):
+    """A file of a straight line to a break, at half of `strength` in MPa."""
+    rows = "".join(f"{strength * share},{share}\n" for share in np.linspace(0, 1, 200))
+    path.write_text(f"Area,2,mm2\nGauge length,50,mm\nForce (N),Extension (mm)\n{rows}0,1.01\n")
+    return path
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def objects(text):

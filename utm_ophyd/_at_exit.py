@@ -9,7 +9,11 @@ _closers: dict[Callable[[], None], None] = {}
 def close_at_exit(close: Callable[[], None]) -> None:
     """The last one named is closed first."""
     _closers[close] = None
-    # Tiled closes itself through this hook, which runs before `atexit`, newest first.
+    come_first()
+
+
+def come_first() -> None:
+    """Tiled closes itself through this hook, which runs before `atexit`, newest first."""
     threading._register_atexit(_close_all)  # type: ignore[attr-defined]
 
 

@@ -78,7 +78,8 @@ class Result:
     """One property of a specimen.
 
     A value that cannot be determined is None, with a `reason`. A doubtful one has a `warning`.
-    `uncertainty` is one standard uncertainty, in the value's unit.
+    `uncertainty` is one standard uncertainty, in the value's unit. `samples` are the first and the last of
+    the curve that it was read from; a plot marks one sample with a point, and several with a line through them.
     """
 
     value: float | None
@@ -88,10 +89,16 @@ class Result:
     reason: str | None = None
     warning: str | None = None
     uncertainty: float | None = None
+    samples: tuple[int, int] | None = None
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Result":
+        return cls(**{key: tuple(value) if key == "samples" else value for key, value in stored.items()})  # type: ignore[arg-type]
 
     def to_dict(self) -> dict[str, Any]:
         """The form that is stored, and printed by `--json`."""
-        return {key: value for key, value in asdict(self).items() if value is not None or key == "value"}
+        stored = asdict(self) | {"samples": self.samples and list(map(int, self.samples))}
+        return {key: value for key, value in stored.items() if value is not None or key == "value"}
 
 
 @dataclass(frozen=True)

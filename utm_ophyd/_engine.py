@@ -71,6 +71,18 @@ def close_engine(engine: RunEngine) -> None:
     loop.close()
 
 
+def stop_the_plan(engine: RunEngine, machine: Instrument, why: str, has_ended: threading.Event) -> None:
+    """The drive first. The plan then ends by itself, or else is aborted. The caller releases the machine after it."""
+
+    def abort_if_it_goes_on() -> None:
+        if not has_ended.wait(_TIME_TO_END) and not machine.is_closing:
+            with suppress(TransitionError, RuntimeError):
+                engine.abort("operator: interrupted.")
+
+    machine.interlock(MachineFault("operator", why))
+    threading.Thread(target=abort_if_it_goes_on, daemon=True).start()
+
+
 @contextmanager
 def _stopping_on_signals(engine: RunEngine, machine: Instrument) -> Iterator[None]:
     """Bluesky's own Ctrl-C waits for a checkpoint. Here the first one stops the drive, before anything else."""
@@ -80,16 +92,10 @@ def _stopping_on_signals(engine: RunEngine, machine: Instrument) -> Iterator[Non
     received: list[int] = []
     has_ended = threading.Event()
 
-    def abort_if_it_goes_on() -> None:
-        if not has_ended.wait(_TIME_TO_END) and not machine.is_closing:
-            with suppress(TransitionError, RuntimeError):
-                engine.abort("operator: interrupted.")
-
     def stop(number: int, frame: object) -> None:
         how = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
-        machine.interlock(MachineFault("operator", f"stopped by {how}."))
+        stop_the_plan(engine, machine, f"stopped by {how}.", has_ended)
         received.append(number)
-        threading.Thread(target=abort_if_it_goes_on, daemon=True).start()
 
     def request_pause() -> None:
         with suppress(TransitionError):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import cache
@@ -43,7 +44,7 @@ class Lab:
             stack.callback(self.machine.close)
             self.RE = make_engine(self.machine, self.catalog.writer.flush, operator_for(self.machine))
             stack.callback(close_engine, self.RE)
-            self.RE.md["scan_id"] = len(self.catalog)
+            self.RE.md["scan_id"] = len(self.catalog._folder.uids())
             self.attach(self.RE)
             self.machine.store = self.catalog.writer
             self._closing = stack.pop_all()
@@ -87,6 +88,7 @@ def open_lab(
     faults: Iterable[str] = (),
     sim_machine: str | Path | MachineProfile | None = None,
     camera: bool | str | Path | None = None,
+    operator: str | None = None,
 ) -> Lab:
     """Connect to a machine, real or simulated.
 
@@ -99,7 +101,7 @@ def open_lab(
     sim
         A simulated material's name, or a file with a measured curve. Each test gets a fresh specimen.
     catalog
-        A folder or an open catalog; by default as for `open_catalog`.
+        A folder, a server's address or an open catalog; by default as for `open_catalog`.
     realtime
         Pace the simulation by the wall clock.
     seed
@@ -113,6 +115,8 @@ def open_lab(
     camera
         True for the profile's, or the virtual one in a simulation. Else "0" or a device's path for a USB camera, "pi",
         a video file or a folder of images. By default, as the profile's `camera.use` says.
+    operator
+        Who runs the tests, for the record. By default `$UTM_OPERATOR`.
     """
     profile = load_machine(machine)
     if (port is not None and sim is not None) or (port is None and sim is None and isinstance(profile, Profile)):
@@ -138,4 +142,7 @@ def open_lab(
         stack.callback(instrument.close)
         return instrument
 
-    return Lab(connect, catalog)
+    lab = Lab(connect, catalog)
+    if operator := operator or os.environ.get("UTM_OPERATOR"):
+        lab.RE.md["operator"] = operator.encode(errors="replace").decode()
+    return lab

@@ -194,6 +194,7 @@ class _Run:
 
     def _open(self, may_tare: bool) -> Plan:
         machine, test = self._machine, self._test
+        check_room(machine.store)
         for each in reversed(machine.axes):
             measured = yield from zero_before(each, may_tare=may_tare)
             each.start_position = each.axis.position
@@ -272,6 +273,12 @@ class _Run:
             "warnings": [*warnings, *self._test.notes],
             **self._md,
         }
+
+
+def check_room(store: Any) -> None:
+    """Before the run opens, where a refusal can still reach the plan."""
+    if folder := getattr(store, "folder", None):
+        folder.keep_reserve()
 
 
 def check_own_keys(md: Mapping[str, Any]) -> None:

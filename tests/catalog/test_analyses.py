@@ -1,7 +1,7 @@
 import json
 
-import numpy as np
 import pytest
+from helpers import saved_pull
 
 from utm_ophyd import RefusedError
 from utm_ophyd._statistics import batch_statistics
@@ -9,14 +9,8 @@ from utm_ophyd.catalog._import import import_file
 from utm_ophyd.cli import main
 
 
-def saved(path, strength=60):
-    rows = "".join(f"{strength * share},{share}\n" for share in np.linspace(0, 1, 200))
-    path.write_text(f"Area,2,mm2\nGauge length,50,mm\nForce (N),Extension (mm)\n{rows}0,1.01\n")
-    return path
-
-
 def test_reanalysis_adds_a_record_that_is_found_and_keeps_the_old_one(catalog, tmp_path):
-    (run,) = import_file(catalog, saved(tmp_path / "bar.csv"), (), lambda curve: curve)
+    (run,) = import_file(catalog, saved_pull(tmp_path / "bar.csv"), (), lambda curve: curve)
     (first,) = catalog.analyses(run.uid)
     catalog.reanalyze(run.uid, specimen={"area": 4}, at_strain="1 %")
     for _ in range(2):  # the same again adds nothing
@@ -31,7 +25,7 @@ def test_reanalysis_adds_a_record_that_is_found_and_keeps_the_old_one(catalog, t
 
 
 def test_command_gives_statistics_and_tables_only_when_asked(tmp_path, capsys):
-    files = [str(saved(tmp_path / f"{n}.csv", strength)) for n, strength in enumerate((60, 61, 59, 60, 30))]
+    files = [str(saved_pull(tmp_path / f"{n}.csv", strength)) for n, strength in enumerate((60, 61, 59, 60, 30))]
 
     def printed(*options):
         with pytest.raises(SystemExit, match="0"):

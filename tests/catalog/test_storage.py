@@ -8,8 +8,9 @@ import pytest
 from helpers import SMALL_STRIP, rig_of, run_steps, samples_in_tiled, snug_machine
 
 from utm_ophyd import MachineFault, RefusedError, open_catalog
-from utm_ophyd.catalog._index import RunIndexer
+from utm_ophyd.catalog._index import import_tiled
 from utm_ophyd.catalog._journal import JournalWriter
+from utm_ophyd.catalog._run_indexer import RunIndexer
 from utm_plans import ramp, tensile
 from utm_plans._stub import active_test
 
@@ -60,13 +61,14 @@ def test_a_journal_that_fails_between_steps_lets_no_later_step_run(new_lab, monk
 def test_the_index_can_fail_be_lost_be_damaged_or_be_copied_and_no_sample_is_lost(
     new_lab, tmp_path, monkeypatch, caplog
 ):
+    import_tiled()  # so that the index is written in this process
     first, second = tmp_path / "a földer", tmp_path / "copy"
     with monkeypatch.context() as patch, new_lab(machine=snug_machine(), catalog=first) as lab:
         patch.setattr(RunIndexer, "_append", lambda *_: 1 / 0)
         uid = pull(lab)
         summary, forces = lab.catalog.summary(uid), lab.catalog.curve(uid).force.tolist()
     assert summary["end_reason"] == "break"
-    assert "could not be indexed (ZeroDivisionError" in caplog.text
+    assert "could not be indexed. ZeroDivisionError" in caplog.text
     journal = (first / "runs" / uid / "journal.jsonl").read_bytes()
 
     def check(folder):
@@ -79,7 +81,7 @@ def test_the_index_can_fail_be_lost_be_damaged_or_be_copied_and_no_sample_is_los
     shutil.copytree(first, second)
     shutil.rmtree(first)
     check(second)
-    (second / "index" / "catalog.db").write_bytes(b"not a database" * 999)
+    (second / "index/sqlite/catalog.db").write_bytes(b"not a database" * 999)
     check(second)
 
 
@@ -102,7 +104,7 @@ def test_runs_are_found_by_specimen_label_and_result(new_lab, tmp_path):
         assert sum(name == "stop" for name, _ in catalog[-1].documents()) == 1
         for condition, reason in (
             ("__import__('os').getcwd() == 1", "Cannot read the condition"),
-            ("material = PLA", "Cannot read the condition"),
+            ("material = PLA", "text needs quotes"),
             ("material == PLA", "text needs quotes"),
             ("tensile_strenght > 1", "Did you mean 'tensile_strength'"),
         ):
@@ -134,3 +136,4 @@ def test_a_script_that_closes_nothing_still_indexes_its_last_run(tmp_path):
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, timeout=200)
     assert (done.returncode, done.stderr) == (0, "")
     assert (len(list(tmp_path.glob("runs/*/analysis-*"))), list(tmp_path.glob("pending/*"))) == (1, [])
+    assert [mark.name for mark in tmp_path.glob("outbox/sqlite/*")] == [".filled"]

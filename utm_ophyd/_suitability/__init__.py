@@ -13,7 +13,7 @@ from .materials import typical
 from .motion import camera_findings, motion_findings
 from .proposal import Finding, Proposal
 
-__all__ = ["Finding", "Proposal", "drive_train", "findings", "pre_test_warnings"]
+__all__ = ["Finding", "Proposal", "drive_train", "findings", "pre_test_findings", "pre_test_warnings"]
 
 # Arguments with which a plan stops short of the break.
 _OWN_ENDS = ("until_strain", "until_force", "angle", "distance")
@@ -29,7 +29,18 @@ def findings(profile: MachineProfile, proposal: Proposal) -> list[Finding]:
 def pre_test_warnings(
     profile: MachineProfile, specimen: Specimen, *, test: str | None, standard: str | None, arguments: Mapping[str, Any]
 ) -> list[str]:
-    """Refuse what is impossible, and return what is doubtful. `arguments` are the plan's, as they were typed."""
+    """Refuse what is impossible, and return what is doubtful."""
+    found = pre_test_findings(profile, specimen, test=test, standard=standard, arguments=arguments)
+    for each in found:
+        if each.verdict == "refused":
+            raise RefusedError(each.text)
+    return [each.text for each in found if each.verdict == "doubtful"]
+
+
+def pre_test_findings(
+    profile: MachineProfile, specimen: Specimen, *, test: str | None, standard: str | None, arguments: Mapping[str, Any]
+) -> list[Finding]:
+    """`arguments` are the plan's, as they were typed."""
     is_rotary = profile.figures.get("axis") == "rotary"
     units = {"speed": "deg/min" if is_rotary else "mm/min", "angle": "deg", "pull": "N"}
     numbers: dict[str, Any] = {}
@@ -41,8 +52,4 @@ def pre_test_warnings(
                 continue
     to_failure = all(arguments.get(name) is None for name in _OWN_ENDS)
     proposal = Proposal(specimen, test or "", standard, typical(specimen.material), to_failure=to_failure, **numbers)
-    found = [each for each in findings(profile, proposal) if each.check != "camera"] if test else []
-    for each in found:
-        if each.verdict == "refused":
-            raise RefusedError(each.text)
-    return [each.text for each in found if each.verdict == "doubtful"]
+    return [each for each in findings(profile, proposal) if each.check != "camera"] if test else []

@@ -3,70 +3,66 @@
 from __future__ import annotations
 
 import logging
-import operator
-from collections.abc import Callable, Iterable
-from dataclasses import fields, replace
-from datetime import datetime
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from filelock import Timeout
-
 from .._analysing import analyze, with_choices
 from .._at_exit import close_at_exit, forget
-from .._calibration import Calibration
 from .._curve import Analysis, Curve, Result
 from .._errors import RefusedError
-from .._specimen import Specimen
 from .._statistics import batch_statistics
-from ._analyses import add_analysis, as_last_analysed, newest_analysis, read_analyses, read_tables, run_summary
-from ._folder import Folder, RunFolder, default_location
-from ._index import Index
+from .._workers import spread
+from ._analyses import add_analysis, add_note, as_last_analysed, newest_analysis, read_records, read_tables, summary_of
+from ._folder import RunFolder, default_location, write_whole
+from ._history import history
+from ._homes import home_at
 from ._journal import Document
+from ._rows import RUN_FIELDS, Row
 from ._run import StoredRun
-from ._where import compare, parse_condition
-from ._writer import Writer, recover
+from ._settling import recover
+from ._where import select
+from ._writer import Writer
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .._calibration import Calibration
+
 _log = logging.getLogger(__name__)
-_RUN_FIELDS = ("uid", "time", "machine", "plan", "test", "standard", "status", "end_reason", "simulated")
-_COUNT_FIELDS = ("samples", "lost_samples")
-_SPECIMEN_FIELDS = tuple(field.name for field in fields(Specimen) if field.name != "meta")
-# So that a condition on one of these finds nothing, and is not refused, before any run has it.
-_USUAL_RESULTS = (
-    "max_force",
-    "tensile_strength",
-    "modulus",
-    "yield_strength",
-    "proof_strength",
-    "strain_at_break",
-)
+_WORTH_PROCESSES = 8  # runs; for fewer, starting them takes longer than the work
+_Date = str | date | None
 
 
 def open_catalog(location: str | Path | None = None) -> Catalog:
-    """Open the catalog in a folder: by default `$UTM_CATALOG`, else one in the user's data directory.
+    """Open the catalog in a folder, or at the address of `utm serve`. By default `$UTM_CATALOG`, else your own.
 
-    It is created if need be, and runs that were interrupted are recovered.
+    A folder is created if need be, and runs that were interrupted are recovered.
     """
     catalog = Catalog(location)
-    catalog._open_index()
+    catalog._flush()
     return catalog
 
 
 class Catalog:
-    """Runs are named by uid, by the start of a uid, or by a negative number: -1 is the last."""
+    """Runs are named by uid, by the start of a uid, or by a negative number: -1 is the last.
+
+    Where several runs are asked for, a table from `find` will do.
+    """
 
     def __init__(self, location: str | Path | None = None) -> None:
-        """Unlike `open_catalog`, this leaves Tiled's seconds of start-up, and recovery, until they are needed."""
-        self._folder = Folder(location or default_location())
-        self._index: Index | None = None
+        self._home = home_at(location or default_location())
+        self._folder = self._home.folder
         self._writer: Writer | None = None
+        self._unrecoverable: set[str] = set()
         self._is_closed = False
+        close_at_exit(self.close)
 
     def __repr__(self) -> str:
-        return f"<Catalog in {self.path}>"
+        return f"<Catalog at {self._home.name}>"
 
     def __enter__(self) -> Self:
         return self
@@ -75,21 +71,26 @@ class Catalog:
         self.close()
 
     def __len__(self) -> int:
-        return sum(run.journal.exists() for run in self._folder.listed("runs"))
+        return len(self._rows())
 
     def __getitem__(self, run: str | int) -> Any:
         """The run as Tiled's `BlueskyRun`."""
-        return self.tiled[self._locate(run).uid].v3
+        uid = self._uid(run)
+        try:
+            return self._home.tiled()[uid].v3
+        except KeyError:
+            raise RefusedError(f"Run {uid[:8]} is not in Tiled yet. Try again in a moment.") from None
 
     @property
     def path(self) -> Path:
+        """The folder. For a server, the one in which this computer keeps its own runs and its copies."""
         return self._folder.root
 
     @property
     def tiled(self) -> Any:
         """The Tiled client of the runs."""
         self._flush()
-        return self._open_index().runs.v3
+        return self._home.tiled()
 
     @property
     def broker(self) -> Any:
@@ -101,23 +102,33 @@ class Catalog:
     @property
     def writer(self) -> Writer:
         """A RunEngine callback that stores runs here."""
-        self._writer = self._writer or Writer(self._folder, self._open_index)
+        self._writer = self._writer or Writer(self._folder, self._home.follow)
         return self._writer
 
     def results(self, run: str | int = -1) -> dict[str, Result]:
         """The newest analysis of a run."""
-        return {name: Result(**result) for name, result in self.summary(run)["results"].items()}
+        return {name: Result.from_dict(result) for name, result in self.summary(run)["results"].items()}
 
     def summary(self, run: str | int = -1) -> Document:
         """How a run ended, its warnings and its results: what `--json` prints."""
-        folder = self._locate(run)
-        stored = StoredRun.read(folder, samples=False)
-        return run_summary(stored.start, stored.stop, newest_analysis(folder))
+        return summary_of(self._locate(run))
 
     def curve(self, run: str | int = -1) -> Curve:
         """A test's measurements, as analyses take them, with the specimen and the choices of its newest analysis."""
         folder = self._locate(run)
-        return as_last_analysed(StoredRun.read(folder).curve(), newest_analysis(folder))
+        return as_last_analysed(StoredRun.read(folder, for_a_curve=True).curve(), newest_analysis(folder))
+
+    def curves(self, runs: Iterable[str | int] | pd.DataFrame) -> pd.DataFrame:
+        """The samples of many tests in one long table, with their `uid` and `name`, and any corrected dimensions."""
+        import pandas as pd
+
+        from ._export import samples_of
+
+        tables = []
+        for folder in map(self._locate, _named(runs)):
+            specimen, columns, _ = samples_of(StoredRun.read(folder), newest_analysis(folder))
+            tables.append(pd.DataFrame({"uid": folder.uid, "name": specimen.get("name"), **columns}))
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["uid", "name"])
 
     def tables(self, run: str | int = -1) -> dict[str, pd.DataFrame]:
         """Those of the newest analysis, such as "cycles", "true_curve" or "prony"."""
@@ -127,7 +138,16 @@ class Catalog:
 
     def analyses(self, run: str | int = -1) -> list[Document]:
         """The record of every analysis of a run, oldest first."""
-        return read_analyses(self._locate(run))
+        return read_records(self._locate(run), "analysis")
+
+    def note(self, run: str | int, text: str, *, author: str | None = None) -> None:
+        """Add a remark to a run. None is ever changed or removed."""
+        folder = self._locate(run)
+        self._add(folder, lambda: add_note(folder, text, author))
+
+    def history(self, run: str | int = -1) -> list[Document]:
+        """The recording, and each later note, correction and analysis: its `time`, `kind`, `text` and `changes`."""
+        return history(self._locate(run))
 
     def reanalyze(
         self, run: str | int = -1, *, specimen: dict[str, Any] | None = None, reset: bool = False, **choices: Any
@@ -137,23 +157,41 @@ class Catalog:
         `choices` are `standard`, `test` and the settings of `utm analyze`. What is not given stays as in the newest
         analysis, or with `reset` as the run was recorded.
         """
+        (results,) = self.reanalyze_many([run], specimen=specimen, reset=reset, **choices).values()
+        return results
+
+    def reanalyze_many(
+        self,
+        runs: Iterable[str | int] | pd.DataFrame,
+        *,
+        scheduler: str | None = None,
+        specimen: dict[str, Any] | None = None,
+        reset: bool = False,
+        **choices: Any,
+    ) -> dict[str, dict[str, Result]]:
+        """The same for many runs, by uid: in local processes, or on the Dask cluster at the address `scheduler`."""
 
         def amend(curve: Curve) -> Curve:
             return with_choices(replace(curve, specimen=curve.specimen.replace(**specimen or {})), **choices)
 
-        return self._reanalyze(run, amend, reset=reset)[1].results
+        uids = list(map(self._uid, _named(runs)))
+        curves = (self._amended(uid, amend, reset=reset) for uid in uids)
+        return {curve.source: found.results for curve, found in self._analyze(curves, len(uids), scheduler)}
 
-    def statistics(self, runs: Iterable[str | int]) -> list[Document]:
+    def statistics(self, runs: Iterable[str | int] | pd.DataFrame) -> list[Document]:
         """Of these runs' newest results: one entry for each kind of test, standard and material."""
-        return batch_statistics(map(self.summary, runs))
+        return batch_statistics(map(self.summary, _named(runs)))
 
-    def find(self, where: str | None = None, **equal: Any) -> pd.DataFrame:
-        """One row for each run, oldest first: `find(material="PLA", where="tensile_strength > 50")`."""
+    def find(self, where: str | None = None, *, since: _Date = None, until: _Date = None, **equal: Any) -> pd.DataFrame:
+        """One row for each run, oldest first: `find(material="PLA", where="tensile_strength > 50")`.
+
+        A list in `equal` means any of its values. `since` and `until` are local dates or times, and both are included.
+        """
         import pandas as pd
 
-        rows = [_flat(run) for run in self._summaries(where, equal)]
-        table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(_RUN_FIELDS))
-        return table.assign(time=pd.to_datetime(table["time"]))
+        rows = select(self._rows(), where, equal, since, until)
+        table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(RUN_FIELDS))
+        return table.assign(time=pd.to_datetime([datetime.fromtimestamp(int(row["time"])) for row in rows]))
 
     def close(self) -> None:
         """Finish storing, and let go of the folder."""
@@ -162,65 +200,38 @@ class Catalog:
             forget(self.close)
             if self._writer:
                 self._writer.close()
-            if self._index:
-                self._index.release()
+            self._home.close()
 
-    def _reanalyze(self, run: str | int, amend: Callable[[Curve], Curve], *, reset: bool) -> tuple[Curve, Analysis]:
+    def _amended(self, run: str | int, amend: Callable[[Curve], Curve], *, reset: bool) -> Curve:
         folder = self._locate(run)
-        index = self._open_index()  # first, as its recovery takes the run's lock
+        stored = StoredRun.read(folder, for_a_curve=True)
+        if stored.stop is None:
+            raise RefusedError(f"Run {folder.uid[:8]} is being recorded. Try again when it is done.")
+        if stored.start.get("calibrates"):
+            raise RefusedError(f"Run {folder.uid[:8]} is a calibration, not a specimen's test.")
+        return amend(as_last_analysed(stored.curve(), None if reset else newest_analysis(folder)))
+
+    def _analyze(self, curves: Iterable[Curve], count: int, scheduler: str | None) -> Iterator[tuple[Curve, Analysis]]:
+        for curve, analysis in spread(analyze, curves, scheduler, is_worth_it=count >= _WORTH_PROCESSES):
+            folder = self._folder.run(curve.source)
+            self._add(folder, lambda: add_analysis(folder, curve, analysis))  # noqa: B023 - called at once
+            yield curve, analysis
+
+    def _add(self, run: RunFolder, store: Callable[[], None]) -> None:
         try:
-            with folder.lock():
-                stored = StoredRun.read(folder)
-                if stored.start.get("calibrates"):
-                    raise RefusedError(f"Run {folder.uid[:8]} is a calibration, not a specimen's test.")
-                curve = amend(as_last_analysed(stored.curve(), None if reset else newest_analysis(folder)))
-                analysis = analyze(curve)
-                was_pending = folder.pending.exists()
-                folder.pending.touch()  # so that the next opening indexes the record, should this be cut short
-                add_analysis(folder, curve, analysis)
-                index.add_analyses(folder)
-                if not was_pending:
-                    folder.pending.unlink()
-        except Timeout:
-            raise RefusedError(
-                f"Run {folder.uid[:8]} is being recorded or analysed. Try again when it is done."
-            ) from None
+            store()
+            run.announce()
         except OSError as error:
-            raise RefusedError(
-                f"Cannot store an analysis in {folder.path}: {error.strerror}. Check the disk."
-            ) from None
-        return curve, analysis
+            raise RefusedError(f"Cannot store a record in {run.path}: {error.strerror}. Check the disk.") from None
+        self._home.publish()
 
-    def _open_index(self) -> Index:
-        if self._index is None:
-            try:
-                self._index = Index.shared(self._folder)
-            except OSError as error:
-                raise RefusedError(f"Cannot open the catalog in {self.path}: {error}. Check its permissions.") from None
-            close_at_exit(self.close)
-            recover(self._folder, self._index)
-        return self._index
-
-    def _summaries(self, where: str | None, equal: dict[str, Any]) -> list[Document]:
+    def _rows(self) -> list[Row]:
         self._flush()
-        analyses = sorted(
-            (node.metadata_copy()[0] for node in self._open_index().analyses.values()), key=lambda a: a["time"]
-        )
-        newest = {analysis["run"]: analysis for analysis in analyses}
-        documents = [run.metadata_copy()[0] for run in self.tiled.values()]
-        runs = [run_summary(run["start"], run.get("stop"), newest.get(run["start"]["uid"])) for run in documents]
-        runs.sort(key=lambda run: run["time"])
-        rows = list(map(_flat, runs))
-        known = dict.fromkeys((*_RUN_FIELDS, *_COUNT_FIELDS, *_SPECIMEN_FIELDS, *_USUAL_RESULTS))
-        known.update((field, None) for row in rows for field in row)
-        matches = parse_condition(where, known) if where else lambda row: True
-        return [
-            run
-            for run, row in zip(runs, rows, strict=True)
-            if matches(row) and all(compare(operator.eq, row.get(key), value) for key, value in equal.items())
-        ]
+        return self._home.rows()
 
     def _calibrations(self) -> list[Calibration]:
+        from .._calibration import Calibration
+
         found = []
         for run in self._folder.listed("calibrations"):
             try:
@@ -230,38 +241,41 @@ class Catalog:
                 _log.warning("The calibration in run %s cannot be read, and is not used: %s", run.uid[:8], error)
         return found
 
+    def _keep_camera_calibration(self, calibration: Document) -> None:
+        (self.path / "cameras").mkdir(exist_ok=True)
+        write_whole(self.path / "cameras" / f"{time.time_ns():020d}.json", calibration)
+
     def _stored(self, run: str | int) -> StoredRun:
         return StoredRun.read(self._locate(run))
 
     def _flush(self) -> None:
         if self._is_closed:
-            raise RefusedError(f"This catalog is closed. Open it again with open_catalog({str(self.path)!r}).")
+            raise RefusedError(f"This catalog is closed. Open it again with open_catalog({self._home.name!r}).")
         if self._writer:
             self._writer.flush()
+        recover(self._folder, self._unrecoverable)
 
-    def _locate(self, run: str | int) -> RunFolder:
+    def _locate(self, run: str | int, *, frames: bool = False) -> RunFolder:
+        folder = self._folder.run(self._uid(run))
+        self._home.fetch(folder, frames=frames)
+        return folder
+
+    def _uid(self, run: str | int) -> str:
         self._flush()
         name = str(run).strip()
         if name == "last" or (name.startswith("-") and name[1:].isdecimal()):
-            back = 1 if name == "last" else int(name[1:])
-            if not 0 < back <= len(self.tiled):
-                raise RefusedError(f"There is no run {name}: the catalog in {self.path} holds {len(self.tiled)}.")
-            return self._folder.run(self.tiled.sort(("start.time", -1)).keys()[back - 1])
-        if (folder := self._folder.run(name)).journal.exists():
-            return folder
-        matches = [each for each in self._folder.listed("runs") if each.uid.startswith(name)]
+            back, rows = 1 if name == "last" else int(name[1:]), self._home.rows()
+            if not 0 < back <= len(rows):
+                raise RefusedError(f"There is no run {name}: the catalog at {self._home.name} holds {len(rows)}.")
+            return str(rows[-back]["uid"])
+        if self._folder.run(name).journal.exists():
+            return name
+        matches = [str(row["uid"]) for row in self._home.rows() if row["uid"].startswith(name)]
         if len(matches) != 1:
             problem = "Several runs start with" if matches else "No run starts with"
-            raise RefusedError(f"{problem} {name!r} in {self.path}. See `utm runs`.")
+            raise RefusedError(f"{problem} {name!r} at {self._home.name}. See `utm runs`.")
         return matches[0]
 
 
-def _flat(run: Document) -> dict[str, Any]:
-    """One level of names. A user's label never hides one of ours."""
-    specimen = dict(run["specimen"])
-    labels = specimen.pop("meta", {})
-    row = {field: run.get(field) for field in (*_RUN_FIELDS, *_COUNT_FIELDS)}
-    row.update(machine=run["source"], time=datetime.fromtimestamp(run["time"]).isoformat(" ", "seconds"))
-    for more in (specimen, {name: result["value"] for name, result in run["results"].items()}, labels):
-        row |= {key: value for key, value in more.items() if key not in row}
-    return row
+def _named(runs: Any) -> list[str | int]:
+    return [runs] if isinstance(runs, str | int) else list(runs["uid"] if hasattr(runs, "columns") else runs)

@@ -17,10 +17,10 @@ from .._curve import Column, Curve
 from .._errors import RefusedError
 from .._reading import CURVE_FIELDS, SIMULATED, read_curves
 from ._catalog import Catalog
+from ._checksums import digest as digest_of
 from ._folder import Folder, RunFolder
-from ._journal import Document, JournalWriter
-from ._run import IMPORT_FORMAT, IMPORTED, StoredRun
-from ._writer import recover
+from ._journal import Document, JournalWriter, read_ends
+from ._run import IMPORT_FORMAT, IMPORTED
 
 _FACTS = ("strain_source", "compliance_removed", "load_capacity", "lowest_load", "load_accuracy")
 _ROWS_PER_LINE = 10_000
@@ -46,8 +46,7 @@ def import_file(
     curves = [amend(curve) for curve in read_curves(path, columns)]
     folder = catalog._folder
     try:
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        digest = digest_of(path)
         after = path.stat()
         if not before or (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
             raise RefusedError(f"{path.name} is still being written. Import it when its test has ended.")
@@ -65,7 +64,7 @@ def import_file(
         remedy = "Check the free space and the permissions."
         raise RefusedError(f"Cannot import {path.name} into {folder.root}: {error.strerror}. {remedy}") from None
     del curves  # the analysis reads each run back, and a large one should not be held twice
-    recover(folder, catalog._open_index())
+    catalog._flush()
     return found
 
 
@@ -104,13 +103,13 @@ def _import_curve(folder: Folder, curve: Curve, origin: Document) -> Imported:
     origin = origin | {"measured": list(measured), "numbers": numbers.hexdigest()}
     run = _run_named(folder, origin["sha256"], origin["curve"])
     if run.journal.exists():
-        stored = StoredRun.read(run, samples=False).start["imported"]
+        stored = read_ends(run.journal)[0]["imported"]
         # Raw data is never rewritten, so a corrected --column needs a run of its own.
         if stored["columns"] != origin["columns"] and stored["numbers"] != origin["numbers"]:
             run = _run_named(folder, origin["sha256"], origin["curve"], origin["numbers"])
     start = _start(run, curve, origin)
     if run.journal.exists():
-        stored = StoredRun.read(run, samples=False).start
+        stored = read_ends(run.journal)[0]
         differs = any(stored[key] != start[key] for key in ("specimen", "test", "standard"))
         return Imported(run.uid, stored["imported"]["reading"], is_new=False, differs=differs)
     run.path.mkdir(exist_ok=True)

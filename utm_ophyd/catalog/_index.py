@@ -1,6 +1,7 @@
 """The Tiled catalog, served in this process. All of it can be made again from the journals."""
 
 import gc
+import hashlib
 import json
 import logging
 import shutil
@@ -8,192 +9,221 @@ import sqlite3
 import threading
 import uuid
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar
+from urllib.parse import urlsplit
 
-import numpy as np
 from filelock import FileLock
 
-from ._analyses import read_analyses
+from .._at_exit import come_first
+from .._errors import RefusedError
+from ._analyses import read_records
 from ._folder import Folder, RunFolder, write_whole
-from ._journal import Document, JournalReader
+from ._run_indexer import RunIndexer
 
 _log = logging.getLogger(__name__)
-_ROWS_PER_APPEND = 50_000
-_MARKER = "made-for.json"
+_RECORDS = {"analysis": "analyses", "note": "notes"}  # and the container of each
 
 
 class Index:
-    _open_now: ClassVar[dict[Path, "Index"]] = {}
+    """In SQLite files in the folder, or in the PostgreSQL `database`."""
+
+    _open_now: ClassVar[dict[tuple[Path, str], "Index"]] = {}
     _lock = threading.RLock()
 
     @classmethod
-    def shared(cls, folder: Folder) -> "Index":
+    def shared(cls, folder: Folder, database: str | None = None) -> "Index":
         """One for each folder: Tiled keeps its storage in a table of the process, which closing any copy empties."""
+        key = folder.root, outbox_name(database)
         with cls._lock:
-            index = cls._open_now.get(folder.root)
-            if index and index._made_for != _read_marker(folder):  # it was deleted or replaced meanwhile
+            index = cls._open_now.get(key)
+            if index and not index.is_current:
                 index._close()
                 index = None
-            index = cls._open_now[folder.root] = index or cls(folder)
+            index = cls._open_now[key] = index or cls(folder, database)
             index._users += 1
             return index
 
-    def __init__(self, folder: Folder) -> None:
-        self._folder, self._users = folder, 0
-        _import_tiled()
+    def __init__(self, folder: Folder, database: str | None) -> None:
+        self._folder, self._database, self._name, self._users = folder, database, outbox_name(database), 0
+        self._marker = folder.index / f"{self._name}.json"
+        import_tiled()
         with FileLock(folder.root / "index.lock"):
             # Tiled stores absolute paths, so the index of a moved or copied catalog would be the original's.
             made_for = {"location": str(folder.root), "schema": _schema_revision(), "layout": 1}
-            self._made_for = _read_marker(folder)
+            self._made_for = self._read_marker()
             if made_for.items() <= self._made_for.items():
                 try:
                     self._open()
                     return
                 except Exception as error:
+                    if database:
+                        raise _no_database(database, error) from None
                     _log.warning("The catalog's index is damaged (%s), and is being made again.", error)
             self._create()
             self._made_for = {**made_for, "id": str(uuid.uuid4())}
-            write_whole(folder.index / _MARKER, self._made_for)
+            write_whole(self._marker, self._made_for)
+
+    @property
+    def is_current(self) -> bool:
+        """It was not deleted or made again meanwhile."""
+        return self._made_for == self._read_marker()
 
     def release(self) -> None:
         with self._lock:
             self._users -= 1
-            if not self._users and self._open_now.get(self._folder.root) is self:
+            if not self._users and self._open_now.get((self._folder.root, self._name)) is self:
                 self._close()
 
     def _close(self) -> None:
-        self._open_now.pop(self._folder.root, None)
-        self._root.context.close()
+        self._open_now.pop((self._folder.root, self._name), None)
+        self.root.context.close()
 
-    def forget(self, run: RunFolder) -> None:
-        """Drop whatever part of a run has been indexed."""
-        if run.uid in self.runs.keys():  # noqa: SIM118 - the catalog's own `in` takes scan numbers and prefixes too
-            self.runs.delete_contents(run.uid, recursive=True, external_only=False)
-
-    def add_analyses(self, run: RunFolder) -> None:
-        for record in read_analyses(run):
-            if record["uid"] not in self.analyses:
-                self.analyses.create_container(key=record["uid"], metadata=record)
+    def _read_marker(self) -> dict[str, Any]:
+        with suppress(OSError, ValueError, TypeError):
+            if self._database or (self._folder.index / "sqlite/catalog.db").exists():
+                return dict(json.loads(self._marker.read_bytes()))
+        return {}
 
     def _create(self) -> None:
-        index = self._folder.index
-        for run in self._folder.listed("runs"):
-            run.pending.touch()
-        if index.exists():
-            shutil.rmtree(index)
-        index.mkdir()
+        self._marker.unlink(missing_ok=True)
+        files = self._folder.index / self._name
+        if files.exists():
+            shutil.rmtree(files)
+        files.mkdir(parents=True)
         # Without WAL, a second process that reads makes this one's writes fail.
-        for name in ("catalog.db", "tables.sqlite"):
-            with closing(sqlite3.connect(index / name)) as database:
+        for name in () if self._database else ("catalog.db", "tables.sqlite"):
+            with closing(sqlite3.connect(files / name)) as database:
                 database.execute("pragma journal_mode=wal")
-        with ThreadPoolExecutor(1) as thread:  # of its own, as a notebook's already runs an event loop
-            thread.submit(_initialize, f"sqlite+aiosqlite:///{index / 'catalog.db'}").result()
+        uri = (self._database or f"sqlite:///{files / 'catalog.db'}").partition("://")[2]
+        try:
+            with ThreadPoolExecutor(1) as thread:  # of its own, as a notebook's already runs an event loop
+                driver = "postgresql+asyncpg" if self._database else "sqlite+aiosqlite"
+                thread.submit(_initialize, f"{driver}://{uri}").result()
+        except Exception as error:
+            raise _no_database(self._database, error) if self._database else error from None
         self._open(new=True)
 
     def _open(self, *, new: bool = False) -> None:
-        from bluesky_tiled_plugins.exporters import json_seq_exporter
-        from tiled.catalog import from_uri
         from tiled.client import Context, from_context
-        from tiled.media_type_registration import default_serialization_registry
-        from tiled.server.app import build_app
         from tiled.structures.core import Spec
 
-        default_serialization_registry.register("BlueskyRun", "application/json-seq", json_seq_exporter)
-        index = self._folder.index
-        tree = from_uri(
-            f"sqlite:///{index / 'catalog.db'}",
-            writable_storage=[str(index / "data"), f"sqlite:///{index / 'tables.sqlite'}"],
-            readable_storage=[str(self._folder.root / "runs")],
-        )
-        logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # it would print its version
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Using `httpx` with")  # between Tiled and Starlette; not the user's
-            self._root = from_context(Context.from_app(build_app(tree)))
+            self.root = from_context(Context.from_app(tiled_app(self._folder, self._database)))
+        come_first()
         try:
-            if new:
-                self._root.create_container(key="runs", specs=[Spec("CatalogOfBlueskyRuns", version="3.0")])
-                self._root.create_container(key="analyses")
-            self.runs, self.analyses = self._root["runs"], self._root["analyses"]
+            for key in ("runs", *_RECORDS.values()) if new else ():
+                if key not in self.root:
+                    specs = [Spec("CatalogOfBlueskyRuns", version="3.0")] * (key == "runs")
+                    self.root.create_container(key=key, specs=specs)
+            self.runs = self.root["runs"]
+            self.outbox = self._folder.outbox(self._name, anew=new)
+            uids = self._folder.uids()
+            for uid in uids if new and self._database else ():  # a database may hold others' runs, which stay
+                forget(self.runs, uid)
+            if len(self.runs) + len(self._folder.uids(f"outbox/{self._name}")) < len(uids):  # restored by hand
+                for uid in set(uids) - set(self.runs.keys()):
+                    (self.outbox / uid).touch()
         except BaseException:
             self._close()
             raise
 
 
-class RunIndexer:
-    """Copies one journal into the index, as it grows."""
+class Indexer:
+    """The index, as a follower's destination."""
 
-    def __init__(self, index: Index, run: RunFolder) -> None:
-        from bluesky_tiled_plugins import TiledWriter
+    purpose = "indexed"
 
-        self._index, self._run = index, run
-        self._reader = JournalReader(run.journal)
-        self._writer = TiledWriter(index.runs, batch_size=1000)
-        self._numbers: dict[str, set[str]] = {}
-        self._keys: dict[str, Any] = {}
-        self._names: list[str] = []
-        self._table: Any = None
-        self._rows_indexed = 0
+    def __init__(self, open_index: Callable[[], Index]) -> None:
+        self._open_index, self._index = open_index, open_index()
+        self.outbox = self._index.outbox
+        self._live: dict[str, RunIndexer] = {}
 
-    def catch_up(self) -> None:
-        rows: list[list[float]] = []
-        for name, content in self._reader.entries():
-            if name == "rows":
-                rows += content
-            if rows and (name == "stop" or len(rows) >= _ROWS_PER_APPEND):
-                self._append(rows)
-                rows = []
-            if name == "columns":
-                self._names = content
-            elif name != "rows":
-                self._writer(name, self._prepared(name, content))
-        if rows:
-            self._append(rows)
+    def take(self, run: RunFolder, *, is_over: bool) -> None:
+        if not self._index.is_current:
+            self._index, self._live = self._open_index(), {}
+        runs = self._index.runs
+        if run.uid not in self._live and "stop" not in (_metadata(runs, run.uid) or {}):
+            forget(runs, run.uid)  # starting afresh is what makes each sample appear once
+            self._live[run.uid] = RunIndexer(runs, run)
+        if run.uid in self._live:
+            self._live[run.uid].catch_up()
+        for kind, name in _RECORDS.items() if is_over else ():
+            for record in read_records(run, kind):
+                if _metadata(container := self._index.root[name], record["uid"]) is None:
+                    container.create_container(key=record["uid"], metadata=record)
 
-    def _prepared(self, name: str, document: Document) -> Document:
-        if name == "descriptor":
-            keys = document["data_keys"]
-            self._keys = dict(keys) if document["name"] == "primary" else self._keys
-            self._numbers[document["uid"]] = {key for key, spec in keys.items() if spec["dtype"] == "number"}
-        elif name == "stream_resource" and document["data_key"] == "camera_image":  # wherever the catalog is now
-            document["uri"] = f"{(self._run.path / 'frames').as_uri()}/"
-        elif name in ("event", "event_page"):
-            # A column takes its type from the first batch, and a first 0 would make it one of integers.
-            for key in self._numbers[document["descriptor"]] & document["data"].keys():
-                document["data"][key] = np.array(document["data"][key], dtype=float).tolist()
-        return document
-
-    def _append(self, rows: list[list[float]]) -> None:
-        """Straight into the table that TiledWriter would make, as it takes pages apart row by row."""
-        import pyarrow
-
-        times, *columns = np.array(rows, dtype=float).T
-        data = {
-            name: column.astype(self._keys[name]["dtype_numpy"])
-            for name, column in zip(self._names[1:], columns, strict=True)
-        }
-        seq_num = np.arange(len(rows)) + self._rows_indexed + 1
-        table = pyarrow.table({"seq_num": seq_num, "time": times, **data, **{f"ts_{name}": times for name in data}})
-        if self._table is None:
-            stream = self._index.runs.v3[self._run.uid]["primary"].base
-            self._table = stream.create_appendable_table(schema=table.schema, key="internal", metadata=self._keys)
-        self._table.append_partition(0, table)
-        self._rows_indexed += len(rows)
+    def drop(self, run: RunFolder) -> None:
+        self._live.pop(run.uid, None)
 
 
-def _read_marker(folder: Folder) -> dict[str, Any]:
+def outbox_name(database: str | None) -> str:
+    if database is None:
+        return "sqlite"
+    parts = urlsplit(database)
+    if parts.scheme != "postgresql" or not parts.path.strip("/"):
+        raise RefusedError(
+            "The database is given as postgresql://USER:PASSWORD@HOST:PORT/NAME. Leave it out for SQLite."
+        )
+    return f"postgresql-{hashlib.sha256(_without_login(database).encode()).hexdigest()[:8]}"
+
+
+def discard_index(folder: Folder, database: str | None) -> None:
+    """The next opening makes it again."""
+    for name in (outbox_name(database), "rows"):
+        (folder.index / f"{name}.json").unlink(missing_ok=True)
+
+
+def tiled_app(folder: Folder, database: str | None, **options: Any) -> Any:
+    from bluesky_tiled_plugins.exporters import json_seq_exporter
+    from tiled.catalog import from_uri
+    from tiled.media_type_registration import default_serialization_registry
+    from tiled.server.app import build_app
+
+    default_serialization_registry.register("BlueskyRun", "application/json-seq", json_seq_exporter)
+    files = folder.index / outbox_name(database)
+    tree = from_uri(
+        database or f"sqlite:///{files / 'catalog.db'}",
+        writable_storage=[str(files / "data"), database or f"sqlite:///{files / 'tables.sqlite'}"],
+        readable_storage=[str(folder.root / "runs")],
+    )
+    logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # it would print its version
+    return build_app(tree, **options)
+
+
+def forget(runs: Any, uid: str) -> None:
+    if _metadata(runs, uid) is not None:
+        runs.delete_contents(uid, recursive=True, external_only=False)
+
+
+def _metadata(container: Any, key: str) -> Any:
+    """By the exact key: the catalog's own look-up takes scan numbers and prefixes too."""
+    from tiled.client.container import Container
+
     try:
-        return dict(json.loads((folder.index / _MARKER).read_bytes())) if (folder.index / "catalog.db").exists() else {}
-    except (OSError, ValueError, TypeError):
-        return {}
+        return Container.__getitem__(container, key).metadata
+    except KeyError:
+        return None
+
+
+def _without_login(database: str) -> str:
+    parts = urlsplit(database)
+    return f"{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+def _no_database(database: str, error: Exception) -> RefusedError:
+    cause = str(error).partition("\n")[0].replace(database, "")
+    return RefusedError(f"Cannot use the database {_without_login(database)}: {cause}. Check that it runs, and exists.")
 
 
 @cache
-def _import_tiled() -> None:
+def import_tiled() -> None:
     """With the collector off, and its million objects then hidden from it: each full pass would stall every thread."""
     was_collecting = gc.isenabled()
     gc.disable()
@@ -228,6 +258,9 @@ def _initialize(uri: str) -> None:
     async def create_tables() -> None:
         engine = create_async_engine(uri)
         try:
+            async with engine.connect() as connection:
+                if await connection.run_sync(lambda each: MigrationContext.configure(each).get_current_revision()):
+                    return
             await initialize_database(engine)
             async with engine.begin() as connection:
                 await connection.run_sync(stamp)

@@ -6,6 +6,7 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ FORMAT = 1
 Document = dict[str, Any]
 Entry = tuple[str, Any]
 _ROWS = b'["rows",'
+_LONGEST_STOP = 16_384  # bytes, as a rule
 
 
 class JournalWriter:
@@ -97,6 +99,23 @@ class JournalReader:
                     yield name, content
                 elif content["format"] > FORMAT:
                     raise RefusedError(f"{self.path} is of format {content['format']}. Upgrade utm-ophyd to read it.")
+
+
+def read_ends(path: Path) -> tuple[Document, Document | None]:
+    """The start document and the stop document, without reading what lies between."""
+    name, start = next(JournalReader(path).entries(rows=False), ("", {}))
+    if name != "start":
+        raise RefusedError(f"{path} holds no run. Restore it from a backup.")
+    with path.open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - _LONGEST_STOP))
+        tail = file.read()
+    _, found, rest = tail.rpartition(b'\n["stop",')
+    with suppress(ValueError):
+        if found and b"\n" in rest:
+            return start, json.loads(found + rest.partition(b"\n")[0])[1]
+    if tail.count(b"\n") <= 1:  # a last line that long may yet be the stop
+        return start, dict(JournalReader(path).entries(rows=False)).get("stop")
+    return start, None
 
 
 def close_interrupted(path: Path) -> bool:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from array import array
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +19,11 @@ from ._journal import Document, JournalReader
 from ._optical import optical_fields
 
 IMPORT_FORMAT = 1
-_ROWS_PER_BLOCK = 50_000
+_ROWS_PER_BLOCK = 10_000
+_OWN_KEYS = (
+    "uid", "time", "machine", "operator", "plan_name", "plan_type", "test", "standard", "simulated", "board",
+    "zero_counts", "calibrates", "specimen",
+)  # fmt: skip
 IMPORTED = "imported"  # the end reason of a run from a file that gives none
 
 
@@ -31,7 +37,8 @@ class StoredRun:
     damaged_lines: int
 
     @classmethod
-    def read(cls, run: RunFolder, *, samples: bool = True) -> StoredRun:
+    def read(cls, run: RunFolder, *, samples: bool = True, for_a_curve: bool = False) -> StoredRun:
+        """A long run takes less memory without the columns that its curve has no use for."""
         reader = JournalReader(run.journal)
         documents: dict[str, Document] = {}
         streams: dict[str, str] = {}
@@ -39,15 +46,23 @@ class StoredRun:
         keys: dict[str, Any] = {}
         names: list[str] = []
         rows: list[list[float]] = []
-        blocks = []
+        packed: dict[str, array[float]] = {}  # these grow in place, where joining blocks would need the room twice
+
+        def pack() -> None:
+            block = np.array(rows, dtype=float).reshape(-1, len(names))
+            for key, column in packed.items():
+                column.frombytes(block[:, names.index(key)].tobytes())
+            rows.clear()
+
         for name, content in reader.entries(rows=samples):
             if name == "rows":
                 rows += content
                 if len(rows) >= _ROWS_PER_BLOCK:
-                    blocks.append(np.array(rows, dtype=float))
-                    rows = []
+                    pack()
             elif name == "columns":
                 names = content
+                wanted = _measured(documents.get("start", {})) if for_a_curve else names[1:]
+                packed = {key: array("d") for key in names if key in wanted}
             elif name == "descriptor":
                 streams[content["uid"]] = content["name"]
                 keys = content["data_keys"] if content["name"] == "primary" else keys
@@ -62,8 +77,8 @@ class StoredRun:
         if "start" not in documents:
             raise RefusedError(f"{run.journal} holds no run. Restore it from a backup.")
         if names:
-            table = np.concatenate([*blocks, np.array(rows, dtype=float).reshape(-1, len(names))])
-            columns = dict(zip(names[1:], table.T[1:], strict=True))
+            pack()
+            columns = {key: np.frombuffer(column) for key, column in packed.items()}
         else:
             numbers = [
                 key for key, spec in keys.items() if spec["dtype"] in ("number", "integer") and not spec["shape"]
@@ -114,7 +129,7 @@ class StoredRun:
             raise RefusedError(
                 f"Run {self.start['uid'][:8]} is a {self.start.get('plan_name')}, not a specimen's test."
             )
-        measured = self.origin.get("measured", MACHINE_COLUMNS)
+        measured = _measured(self.start)
         columns = curve_columns({name: values for name, values in self.columns.items() if name in measured})
         if "strain" not in columns:  # a clip-on extensometer comes first
             columns |= optical_fields(self.events.get("camera", ()), columns.get("time"))
@@ -132,6 +147,11 @@ class StoredRun:
         )
 
 
+def _measured(start: Document) -> Collection[str]:
+    is_imported = start.get("plan_name") == "import" and "imported" in start
+    return list(start["imported"]["measured"]) if is_imported else MACHINE_COLUMNS
+
+
 def end_reason(stop: Document | None) -> str | None:
     """The word before the colon in a stop document's reason."""
     if stop is None:
@@ -139,6 +159,10 @@ def end_reason(stop: Document | None) -> str | None:
     word = stop.get("reason", "").partition(":")[0]
     fallback = {"success": "complete", "abort": "operator"}.get(stop["exit_status"], "error")
     return word if word and " " not in word else fallback
+
+
+def _is_plain(value: Any) -> bool:
+    return isinstance(value, str) or (isinstance(value, int | float) and abs(value) < 2**53)
 
 
 def summary(start: Document, stop: Document | None, analysis: Document | None) -> Document:
@@ -149,6 +173,7 @@ def summary(start: Document, stop: Document | None, analysis: Document | None) -
         "uid": start["uid"],
         "source": start.get("machine"),
         "time": start["time"],
+        "operator": start.get("operator"),
         "plan": start.get("plan_name"),
         "test": start.get("test"),
         "simulated": start.get("simulated", False),
@@ -161,4 +186,5 @@ def summary(start: Document, stop: Document | None, analysis: Document | None) -
         "lost_samples": stop.get("lost_samples", 0) if stop else None,
         "warnings": analysis.get("warnings", start.get("warnings", [])),
         "results": analysis.get("results", {}),
+        "md": {key: value for key, value in start.items() if key not in _OWN_KEYS and _is_plain(value)},
     }

@@ -2,29 +2,42 @@
 
 import csv
 import math
-import re
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import utm_ophyd
+
 from .._errors import RefusedError
-from ._options import REFUSED, RUN_HELP, CatalogOption, JsonOption, PlotOption, SpecimenOptions, flag, option
+from .._sources import analyze_file, names_a_run
+from ._options import (
+    REFUSED,
+    RUN_HELP,
+    CatalogOption,
+    ColumnOption,
+    JsonOption,
+    PlotOption,
+    SchedulerOption,
+    SpecimenOptions,
+    WhereOption,
+    flag,
+    option,
+)
 from ._output import print_statistics, print_summary
 
 if TYPE_CHECKING:
-    from .._curve import Curve, Table
+    from .._curve import Analysis, Curve, Table
     from ..catalog import Catalog
 
-_RUN_NAME = re.compile(r"last|-\d+|[0-9a-f][0-9a-f-]{3,35}")
 _PANEL = "Analysis"
 _Window = tuple[str, str] | None
-_Analysed = tuple["Curve", dict[str, Any], "dict[str, Table]"]
 
 
 @dataclass
@@ -44,14 +57,18 @@ class AnalysisOptions:
 
 
 def analyze(
-    sources: Annotated[list[str], typer.Argument(metavar="FILE|RUN...", help=RUN_HELP, show_default=False)],
     piece: SpecimenOptions,
     choices: AnalysisOptions,
-    column: Annotated[list[str] | None, option("What a column is: force=2:kN. May be repeated.", "NAME=N:UNIT")] = None,
+    sources: Annotated[
+        list[str] | None, typer.Argument(metavar="FILE|RUN...", help=RUN_HELP, show_default=False)
+    ] = None,
+    where: WhereOption = None,
+    column: ColumnOption = None,
     reset: Annotated[bool, flag("--reset", "Start from a run as it was recorded, not as last analysed.")] = False,
     table: Annotated[str | None, option("Print this table as CSV, in place of the results.", "NAME")] = None,
     statistics: Annotated[bool, flag("--statistics", "Print only the statistics of the batch.")] = False,
     plot: PlotOption = None,
+    scheduler: SchedulerOption = None,
     catalog: CatalogOption = None,
     as_json: JsonOption = False,
 ) -> int:
@@ -59,66 +76,79 @@ def analyze(
 
     A run's new results are stored beside its old ones.
     """
-    from .._analysing import with_choices
-    from .._curve import Curve
-    from ..catalog import open_catalog
-    from ..report._plot import check_plot_path, save_plot
-
-    def amend(curve: Curve) -> Curve:
-        return with_choices(replace(curve, specimen=piece.applied_to(curve.specimen)), **vars(choices))
-
-    with_choices(Curve(source=""), **vars(choices))  # a bad option is refused once, before any reading
+    amend, names = amendment(piece, choices), list(sources or ())
     if table and (statistics or as_json):
         raise RefusedError("--table prints CSV, and nothing else. Leave out --json and --statistics.")
+    if column and (where or any(map(names_a_run, names))):
+        raise RefusedError("--column is for files, and not for a run. Import its file again with it.")
     if plot:
+        from ..report._plot import check_plot_path, save_plot
+
         check_plot_path(plot)
-    status, plotted, summaries = 0, [], list[dict[str, Any]]()
+    refusals, plotted, summaries = [], [], list[dict[str, Any]]()
+
+    @contextmanager
+    def sparing_the_rest() -> Iterator[None]:
+        try:
+            yield
+        except RefusedError as error:
+            if len(names) == 1:
+                raise
+            refusals.append(error)
+            print(f"utm: {error}", file=sys.stderr)
+
+    def show(curve: "Curve", summary: dict[str, Any], analysis: "Analysis") -> None:
+        if table:
+            _print_table(summary, analysis.tables, table, is_first=not summaries)
+        elif not statistics:
+            print_summary(summary, as_json)
+        summaries.append(summary)
+        plotted.extend([(curve, summary)] if plot else [])
+
+    def amended(runs: list[str]) -> "Iterator[Curve]":
+        for run in runs:
+            with sparing_the_rest():
+                yield opened()._amended(run, amend, reset=reset)
+
     with ExitStack() as stack:
-        opened = cache(lambda: stack.enter_context(open_catalog(catalog)))
-        for source in sources:
-            try:
-                if not _RUN_NAME.fullmatch(source) or Path(source).exists():
-                    analysed = _of_file(Path(source), column or [], amend)
-                elif column:
-                    raise RefusedError(f"--column is for files, and {source} is a run. Import its file again with it.")
-                else:
-                    analysed = [_of_run(opened(), source, amend, reset)]
-                for curve, summary, tables in analysed:
-                    if table:
-                        _print_table(summary, tables, table, is_first=not summaries)
-                    elif not statistics:
-                        print_summary(summary, as_json)
-                    summaries.append(summary)
-                    plotted += [(curve, summary)] if plot else []
-            except RefusedError as error:
-                if len(sources) == 1:
-                    raise
-                print(f"utm: {error}", file=sys.stderr)  # one bad file does not hold up the rest
-                status = REFUSED
+        opened = cache(lambda: stack.enter_context(utm_ophyd.open_catalog(catalog)))
+        names += runs_where(opened, where, names)
+        for are_runs, group in ((key, list(members)) for key, members in groupby(names, names_a_run)):
+            for curve, analysis in opened()._analyze(amended(group), len(group), scheduler) if are_runs else ():
+                with sparing_the_rest():
+                    show(curve, opened().summary(curve.source) | {"reading": list(curve.reading)}, analysis)
+            for file in () if are_runs else group:
+                with sparing_the_rest():
+                    for each in analyze_file(Path(file), column or (), amend):
+                        show(*each)
     if statistics or not (as_json or table):
         print_statistics(summaries, as_json, fewest=1 if statistics else 2)
     if plot and plotted:
         save_plot(plotted, plot)
-    return status
+    return REFUSED if refusals else 0
 
 
-def _of_run(catalog: "Catalog", name: str, amend: "Callable[[Curve], Curve]", reset: bool) -> _Analysed:
-    uid = catalog._locate(name).uid  # once: `last` may be another run a moment later
-    curve, analysis = catalog._reanalyze(uid, amend, reset=reset)
-    return curve, catalog.summary(uid) | {"reading": list(curve.reading)}, analysis.tables
+def amendment(piece: SpecimenOptions, choices: AnalysisOptions) -> "Callable[[Curve], Curve]":
+    """What the options do to a curve. A bad one is refused now, before any reading."""
+    from .._analysing import with_choices
+    from .._curve import Curve
+
+    with_choices(Curve(source=""), **vars(choices))
+    return lambda curve: with_choices(replace(curve, specimen=piece.applied_to(curve.specimen)), **vars(choices))
 
 
-def _of_file(path: Path, columns: list[str], amend: "Callable[[Curve], Curve]") -> list[_Analysed]:
-    from .. import _analysing
-    from .._reading import read_curves
+def runs_where(opened: "Callable[[], Catalog]", where: str | None, named: list[str]) -> list[str]:
+    """The specimens' tests that meet a condition."""
+    if not (where or named):
+        raise RefusedError("Name files or runs, or choose runs with --where.")
+    if not where:
+        return []
+    from ..catalog._where import select
 
-    analysed: list[_Analysed] = []
-    for curve in map(amend, read_curves(path, columns)):
-        analysis = _analysing.analyze(curve)
-        summary = {"uid": None, "source": curve.source, "status": "success", "end_reason": curve.end_reason}
-        counts = {"samples": len(curve), "lost_samples": curve.lost_samples, "reading": list(curve.reading)}
-        analysed.append((curve, summary | counts | _analysing.analysis_record(curve, analysis), analysis.tables))
-    return analysed
+    rows = select(opened()._rows(), where, {})
+    if not (uids := [row["uid"] for row in rows if row["has_results"]]):
+        raise RefusedError("No finished test meets that condition. See `utm runs`.")
+    return uids
 
 
 def _print_table(summary: dict[str, Any], tables: "dict[str, Table]", name: str, *, is_first: bool) -> None:

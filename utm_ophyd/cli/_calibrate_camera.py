@@ -1,7 +1,6 @@
 """`utm calibrate camera`."""
 
 import re
-import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -14,7 +13,6 @@ from ._output import print_json
 if TYPE_CHECKING:
     from .._profile.camera import Camera
 
-_STILLS, _PATIENCE = 30, 60.0  # frames; s
 
 
 def calibrate_camera(
@@ -36,13 +34,13 @@ def calibrate_camera(
     from .._profile.camera import Camera
     from .._profile_files import load_profile
     from .._units import positive
-    from ..catalog._folder import Folder, default_location, write_whole
+    from ..catalog import Catalog
     from ..report._text import console, plain
-    from ..vision._calibration import Lens, calibrate, measure_lens
+    from ..vision._calibration import STILLS, Lens, calibrate, measure_lens
     from ..vision._images import read_picture
 
     settings = (load_profile(machine).camera if machine else None) or Camera()
-    folder, lens, shape = Folder(catalog or default_location()).root / "cameras", None, None
+    lens, shape = None, None
     if board:
         if not (square and (counts := re.fullmatch(r"([3-9]|[1-9]\d)[x×]([3-9]|[1-9]\d)", corners.lower()))):
             raise RefusedError("--board needs --square, and --corners such as 9x6.")
@@ -56,47 +54,29 @@ def calibrate_camera(
         view = settings.model_dump(include={"resolution", "field_of_view", "pattern"})
         renderer = Renderer(specimen, material=find_material(sim), **view)
         name, lens = "virtual", lens or Lens(pixels_per_mm=renderer.pixels_per_mm)
-        stills: Iterator[Any] = (renderer.render(Pose(frame / settings.frame_rate)) for frame in range(_STILLS))
+        stills: Iterator[Any] = (renderer.render(Pose(frame / settings.frame_rate)) for frame in range(STILLS))
     else:
         stills = _stills(name := camera_source or settings.source, settings)
     far = positive(distance, "mm", "--distance") if distance else None
     found = calibrate(name, stills, lens, settings.region, far)
     if shape and shape[::-1] != found.resolution:
         raise RefusedError(f"{board} is not of the camera's resolution. Take it again with the same settings.")
-    folder.mkdir(exist_ok=True)
-    write_whole(folder / f"{time.time_ns():020d}.json", found.model_dump(mode="json"))
+    with Catalog(catalog) as opened:
+        opened._keep_camera_calibration(found.model_dump(mode="json"))
     if as_json:
         print_json(found.model_dump(mode="json"))
         return 0
-    lines = [f"camera {name}, {found.resolution[0]} x {found.resolution[1]}"]
-    lines += [f"scale: {lens.pixels_per_mm:.4g} px/mm; distortion at the corners {lens.k:.2%}"] if lens else []
-    lines += [f"pattern: speckles of {found.speckle_size:.1f} px, contrast {found.contrast:.0%}"]
-    meets = f"within ASTM E83's class {found.e83_class}" if found.e83_class else "beyond every class of ASTM E83"
-    lines += [
-        f"noise: {1e6 * found.noise:.2g} µε rms over {found.gauge_pixels:.0f} px, {meets}; that is no verification"
-    ]
-    for line in [*lines, *(f"warning: {each}" for each in found.warnings)]:
+    for line in [*found.findings(), *(f"warning: {each}" for each in found.warnings)]:
         console().print(plain(line), soft_wrap=True)
     return 0
 
 
 def _stills(name: str, settings: "Camera") -> Iterator[Any]:
+    from ..vision._calibration import stills_from
     from ..vision._cameras import open_source
 
     with closing(open_source(name)) as source:
         for key in ("resolution", "frame_rate", "exposure"):
             if (value := getattr(settings, key)) is not None:
                 source.adjust(key, value)
-        taken, deadline = 0, time.monotonic() + _PATIENCE
-        while taken < _STILLS and time.monotonic() < deadline:
-            try:
-                frame = source.read()
-            except OSError as error:
-                if taken:  # a recording may be shorter
-                    return
-                raise RefusedError(f"The camera {name} failed: {error}. Check its cable.") from None
-            if frame:
-                taken += 1
-                yield frame.picture
-        if not taken:
-            raise RefusedError(f"The camera {name} gives no frames. Check its cable.")
+        yield from stills_from(source)

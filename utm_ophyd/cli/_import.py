@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._errors import RefusedError, choose
-from ._options import REFUSED, CatalogOption, JsonOption, SpecimenOptions, option
+from ._options import REFUSED, CatalogOption, ColumnOption, JsonOption, SpecimenOptions, option
 from ._output import print_summary
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def import_files(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="From any machine.", show_default=False)],
     piece: SpecimenOptions,
-    column: Annotated[list[str] | None, option("What a column is: force=2:kN. May be repeated.", "NAME=N:UNIT")] = None,
+    column: ColumnOption = None,
     standard: Annotated[str | None, option("d638, iso527, iso6892, e8, d412, iso37...", "S")] = None,
     test: Annotated[str | None, option("tensile, compression, flexure, torsion...", "KIND")] = None,
     catalog: CatalogOption = None,
@@ -37,7 +37,7 @@ def import_files(
         return replace(curve, specimen=specimen, standard=standard or curve.standard, test=test or curve.test)
 
     status = 0
-    with Catalog(catalog) as opened:  # its index opens after the first file is read, so that a refusal is quick
+    with Catalog(catalog) as opened:
         for path in files:
             try:
                 runs = import_file(opened, path, column or (), amend)
@@ -47,6 +47,7 @@ def import_files(
                 print(f"utm: {error}", file=sys.stderr)  # one bad file does not hold up the rest
                 status = REFUSED
                 continue
+            opened._home.follow()
             for run in runs:
                 if not run.is_new:
                     uid = run.uid[:8]

@@ -10,7 +10,21 @@ from typing import Annotated, NoReturn
 import typer
 
 from .._errors import MachineFault, UtmError
-from . import _analyze, _check, _data, _doctor, _flash, _import, _listings, _run, _shell, _sim, _strain
+from . import (
+    _analyze,
+    _catalog,
+    _check,
+    _data,
+    _doctor,
+    _flash,
+    _import,
+    _listings,
+    _report,
+    _run,
+    _shell,
+    _sim,
+    _strain,
+)
 from ._options import FAILED, REFUSED, expanded, new_app
 
 app = new_app()
@@ -44,11 +58,15 @@ for _command in (
     _import.import_files,
     _strain.strain,
     _data.runs,
+    _data.note,
     _data.export,
+    _report.report,
+    _catalog.serve,
     _flash.flash,
     _doctor.doctor,
 ):
     app.command(_command.__name__.partition("_")[0])(expanded(_command))
+app.add_typer(_catalog.app, name="catalog")
 for _listing in (_listings.machines, _listings.plugins):
     app.command()(_listing)
 

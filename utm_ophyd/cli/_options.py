@@ -33,7 +33,12 @@ def flag(name: str, help: str, panel: str | None = None) -> Any:
     return typer.Option(name, help=help, rich_help_panel=panel)
 
 
-CatalogOption = Annotated[str | None, option("The catalog. By default $UTM_CATALOG, or your data folder.", "DIR")]
+CatalogOption = Annotated[str | None, option("By default $UTM_CATALOG, or one in your data folder.", "DIR|URL")]
+WhereOption = Annotated[
+    str | None, option("The runs for which, say: tensile_strength > 50 and material == 'PLA'", "EXPR")
+]
+ColumnOption = Annotated[list[str] | None, option("What a column is: force=2:kN. May be repeated.", "NAME=N:UNIT")]
+SchedulerOption = Annotated[str | None, option("Work on many runs with this Dask scheduler.", "ADDRESS")]
 JsonOption = Annotated[bool, flag("--json", "Print one JSON object for each run or specimen.")]
 PlotOption = Annotated[Path | None, option("Save the plot as .png, .svg or .pdf.", "FILE")]
 MachineOption = Annotated[str, option("A name from `utm machines`, or a profile's file.", "NAME|FILE", "Machine")]
@@ -89,6 +94,7 @@ class LabOptions:
         str | None, option("The serial port, or the link of `utm sim`. For two boards, A,B.", "PORT", "Machine")
     ] = None
     catalog: CatalogOption = None
+    operator: Annotated[str | None, option("Who runs the test. By default $UTM_OPERATOR.", "NAME")] = None
     sim: Annotated[
         str | None,
         option("Simulate a material (pla, abs, aluminium...) or a measured curve.", "MATERIAL|FILE", _SIMULATION),
@@ -121,7 +127,6 @@ class LabOptions:
         faults = options.pop("fault") or ()
         options["camera"] = options.pop("camera_source") or self.camera
         rates = {key: value for key in ("frame_rate", "store_rate", "disk_budget") if (value := options.pop(key))}
-        # Its index opens with the first run, so that a refusal does not wait for it.
         with Catalog(options.pop("catalog")) as catalog, open_lab(faults=faults, catalog=catalog, **options) as lab:
             for key, value in rates.items():
                 if (camera := getattr(lab.machine, "camera", None)) is None:

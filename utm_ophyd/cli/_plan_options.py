@@ -1,27 +1,20 @@
-"""A plan's parameters as command-line options."""
+"""Finding a plan, and its parameters as command-line options."""
 
 import inspect
-import re
 import runpy
 import sys
 import traceback
-from collections.abc import Callable, Sequence
 from pathlib import Path
-from types import NoneType, UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any
 
 import typer
 
 from .._errors import RefusedError, UtmError, choose
+from .._plan_parameters import Parameter, Plan, parameters_of
 from .._plugins import plans
-from .._units import quantity
 
-Plan = Callable[..., Any]
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_COMMON_HELP = {
-    "standard": "The standard to follow: d638, iso527, iso6892, e8...",
-    "tare": "Zero the load first.",
-}
+_TYPES = {"flag": bool, "pair": tuple[str, str], "list": list[str]}
+_METAVARS = {"flag": None, "pair": "FIRST SECOND", "list": "VALUE"}
 
 
 def find_plan(name: str) -> Plan:
@@ -60,112 +53,36 @@ def _tests_in(path: Path) -> dict[str, Plan]:
     return tests
 
 
-def takes_a_specimen(plan: Plan) -> bool:
-    names = list(inspect.signature(plan).parameters)
-    return hasattr(plan, "is_mechanical_test") or names[1:2] == ["specimen"]
-
-
-def summary_line(plan: Plan) -> str:
-    return (inspect.getdoc(plan) or "").partition("\n")[0]
-
-
-def introduction(plan: Plan) -> str:
-    return re.split(r"\nParameters\n-+", inspect.getdoc(plan) or "")[0]
-
-
 class PlanOptions:
     def __init__(self, *described: Plan) -> None:
-        self.parameters: list[inspect.Parameter] = []
-        self._converters: dict[str, Callable[[Any], Any]] = {}
-        for plan in described:
-            own = list(inspect.signature(plan).parameters.values())[2 if takes_a_specimen(plan) else 1 :]
-            helps = _COMMON_HELP | _parameter_help(plan)
-            for each in own:
-                if each.name != "md" and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
-                    self._add(each, _resolved(each.annotation), helps.get(each.name, ""))
+        self._own = {each.name: each for plan in described for each in parameters_of(plan, _option)}
+        self.parameters = list(map(_declared, self._own.values()))
 
     def keywords(self, values: dict[str, Any]) -> dict[str, Any]:
         """What was typed, as the plan takes it. Whatever was left out keeps the plan's own default."""
         typed = {
             name.removeprefix("plan_option_"): value for name, value in values.items() if value not in (None, [], ())
         }
-        return {name: self._converters[name](value) for name, value in typed.items()}
-
-    def _add(self, parameter: inspect.Parameter, annotation: Any, help: str) -> None:
-        name, default = parameter.name, parameter.default
-        option = f"--{name.replace('_', '-')}"
-        members = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
-        kinds = {get_origin(member) or member for member in members} - {NoneType}
-        if annotation is parameter.empty and default is not None and default is not parameter.empty:
-            kinds = {float, str} if type(default) in (int, float) else {type(default)}
-        convert = _converter(kinds, option)
-        typed: Any = str
-        metavar = "TEXT" if str in kinds and float not in kinds else "N" if kinds == {int} else "VALUE"
-        if kinds == {bool}:
-            typed, convert, option = bool, bool, f"{option}/--no-{option[2:]}" if default else option
-        elif tuple in kinds:
-            typed, metavar, convert = (
-                tuple[str, str],
-                "FIRST SECOND",
-                lambda pair: tuple(map(_number_or_text, pair)),
-            )
-        elif kinds & {list, Sequence}:
-            typed, convert = list[str], lambda items: list(map(_number_or_text, items))
-            help += " May be repeated."
-        is_required = default is parameter.empty
-        shown = False if is_required or typed is bool or default in (None, (), "") else str(default)
-        declared = typer.Option(
-            option,
-            help=help,
-            metavar=None if typed is bool else metavar,
-            show_default=shown,
-            rich_help_panel="Plan",
-        )
-        self._converters[name] = convert
-        self.parameters.append(
-            inspect.Parameter(
-                f"plan_option_{name}",
-                parameter.KEYWORD_ONLY,
-                default=default if is_required else None,
-                annotation=Annotated[typed if is_required else typed | None, declared],
-            )
-        )
+        return {name: self._own[name].convert(value) for name, value in typed.items()}
 
 
-def _resolved(annotation: Any) -> Any:
-    """Under `from __future__ import annotations`, one is text until it is looked up."""
-    if not isinstance(annotation, str):
-        return annotation
-    simple = {"bool": bool, "int": int, "float": float, "str": str}
-    return simple.get(annotation.removesuffix(" | None"), inspect.Parameter.empty)
+def _option(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
-def _converter(kinds: set[Any], option: str) -> Callable[[Any], Any]:
-    def whole(text: str) -> int:
-        if not (number := quantity(text, "", option)).is_integer():
-            raise RefusedError(f"{option} must be a whole number, not {text}.")
-        return int(number)
-
-    def real(text: str) -> float:
-        if not _NUMBER.fullmatch(text.strip()):
-            raise RefusedError(f"{option} must be a bare number, not {text!r}.")
-        return quantity(text, "", option)
-
-    if kinds == {int}:
-        return whole
-    if kinds in ({float}, {int, float}):
-        return real
-    return str if str in kinds and float not in kinds else _number_or_text
-
-
-def _number_or_text(text: str) -> float | str:
-    if not _NUMBER.fullmatch(text.strip()):
-        return text
-    number = quantity(text, "", "The value")
-    return int(number) if text.strip().lstrip("+-").isdecimal() else number
-
-
-def _parameter_help(plan: Plan) -> dict[str, str]:
-    _, *section = re.split(r"\nParameters\n-+", inspect.getdoc(plan) or "", maxsplit=1)
-    entries = re.findall(r"^(\w+).*\n((?: +.+\n?)+)", "".join(section), flags=re.MULTILINE)
-    return {name: " ".join(text.split()) for name, text in entries}
+def _declared(parameter: Parameter) -> inspect.Parameter:
+    option, shape = _option(parameter.name), parameter.shape
+    typed: Any = _TYPES.get(shape, str)
+    declared = typer.Option(
+        f"{option}/--no-{option[2:]}" if shape == "flag" and parameter.default else option,
+        help=parameter.help + " May be repeated." * (shape == "list"),
+        metavar=_METAVARS.get(shape, shape),
+        show_default=parameter.shown_default or False,
+        rich_help_panel="Plan",
+    )
+    return inspect.Parameter(
+        f"plan_option_{parameter.name}",
+        inspect.Parameter.KEYWORD_ONLY,
+        default=parameter.default if parameter.is_required else None,
+        annotation=Annotated[typed if parameter.is_required else typed | None, declared],
+    )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._errors import RefusedError, UtmError, choose
+from .._plan_parameters import CALIBRATION, introduction, summary_line, takes_a_specimen
 from .._specimen import Specimen
 from ._calibrate_camera import calibrate_camera
 from ._options import (
@@ -31,7 +32,6 @@ from ._output import print_json, print_summary
 if TYPE_CHECKING:
     from .._lab import Lab
 
-_CALIBRATION = "calibrate_"
 
 
 def demo(
@@ -55,7 +55,7 @@ def run(context: typer.Context) -> int:
     from ._plan_options import find_plan
 
     if not context.args or context.args[0].startswith("-"):
-        tests = {name: plan for name, plan in plans().items() if not name.startswith(_CALIBRATION)}
+        tests = {name: plan for name, plan in plans().items() if not name.startswith(CALIBRATION)}
         return _list_plans(context, "PLAN|FILE.py[:NAME]", tests)
     return _run_with_options(find_plan(context.args[0]), f"utm run {context.args[0]}", context.args[1:])
 
@@ -64,7 +64,7 @@ def calibrate(context: typer.Context) -> int:
     """Calibrate the load cell (`force`), the frame (`compliance`) or the `camera`, and keep it for later tests."""
     from .._plugins import plans
 
-    kinds = {name.removeprefix(_CALIBRATION): plan for name, plan in plans().items() if name.startswith(_CALIBRATION)}
+    kinds = {name.removeprefix(CALIBRATION): plan for name, plan in plans().items() if name.startswith(CALIBRATION)}
     kinds["camera"] = calibrate_camera
     if not context.args or context.args[0].startswith("-"):
         return _list_plans(context, "KIND", kinds)
@@ -78,7 +78,6 @@ def calibrate(context: typer.Context) -> int:
 
 def _list_plans(context: typer.Context, what: str, known: dict[str, Callable[..., Any]]) -> int:
     from ..report._text import console, table
-    from ._plan_options import summary_line
 
     usage = f"{context.command_path} {what} --machine NAME|FILE (--port PORT | --sim MATERIAL) [OPTIONS]"
     if "--help" not in context.args:
@@ -89,7 +88,7 @@ def _list_plans(context: typer.Context, what: str, known: dict[str, Callable[...
 
 
 def _run_with_options(plan: Callable[..., Any], name: str, arguments: list[str]) -> int:
-    from ._plan_options import PlanOptions, introduction, takes_a_specimen
+    from ._plan_options import PlanOptions
 
     options = PlanOptions(plan, *_inner_plan(plan, arguments))
     ours = {field.name for group in (LabOptions, SpecimenOptions) for field in dataclasses.fields(group)}
@@ -157,7 +156,7 @@ def _execute(
     with options.open() as lab:
 
         def show(name: str, stop: dict[str, Any]) -> None:
-            summaries.append(lab.catalog.summary(stop["run_start"]))
+            summaries.append(lab.catalog.writer.summary(stop["run_start"]))
             with redirect_stdout(output):
                 _print_run(lab, summaries[-1], as_json)
 

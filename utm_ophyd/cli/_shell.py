@@ -12,6 +12,5 @@ def shell(options: LabOptions) -> None:
 
     startup = bundled("profiles") / "ipython" / "startup.py"
     with options.open() as lab:
-        lab.catalog._open_index()
         arguments = ["--no-banner", "--no-confirm-exit", f"--InteractiveShellApp.exec_files={startup}"]
         start_ipython(arguments + ["--simple-prompt"] * (not sys.stdin.isatty()), user_ns={"lab": lab})

@@ -1,28 +1,31 @@
 """`utm strain`."""
 
-import itertools
-import math
 import re
 import sys
-from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Any
+from statistics import median
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .._errors import RefusedError, choose
-from ._options import CatalogOption, PlotOption, flag, option
+from .._sources import names_a_run
+from ._options import REFUSED, CatalogOption, PlotOption, SchedulerOption, flag, option
 from ._output import print_json
 
-_RUN_NAME = re.compile(r"last|[0-9a-f][0-9a-f-]{3,35}")
+if TYPE_CHECKING:
+    from ..catalog import Catalog
+    from ..vision._series import Series
+
 _FIELD = "Full field"
-_Pictures = Iterator[tuple[str, Any]]
 
 
 def strain(
     images: Annotated[
         list[str],
-        typer.Argument(metavar="IMAGE...", help="Or a folder, a video or a run. The first picture is the reference."),
+        typer.Argument(metavar="IMAGE...", help="Or a folder, a video or runs. The first picture is the reference."),
     ],
     points: Annotated[
         tuple[str, str] | None, option("The gauge's ends; by default it finds its own.", "X,Y X,Y")
@@ -37,30 +40,45 @@ def strain(
         str, option("engineering (the default), green-lagrange, hencky or infinitesimal.", "NAME", _FIELD)
     ] = "engineering",
     plot: PlotOption = None,
+    scheduler: SchedulerOption = None,
     catalog: CatalogOption = None,
     as_json: Annotated[bool, flag("--json", "Print one JSON object for each picture after the first.")] = False,
-) -> None:
+) -> int:
     """Strain from pictures: between two gauge points, or over a whole field."""
+    from ..catalog import Catalog
     from ..report._plot import check_plot_path
-    from ..vision._images import pictures
+    from ..vision._images import read_picture
+    from ..vision._series import Series
     from ..vision._strain_measures import MEASURES
 
+    is_of_runs = all(map(names_a_run, images)) and (len(images) > 1 or scheduler is not None)
     if field and points:
         raise RefusedError("Give --points or --field, not both.")
     if not field and (plot or mask):
         raise RefusedError("--plot and --mask are for a field. Add --field.")
+    if (plot and is_of_runs) or (scheduler and not is_of_runs):
+        raise RefusedError("--plot is for one series of pictures, and --scheduler for several runs. Leave it out.")
     if plot:
         check_plot_path(plot)
-    measure, gauge = choose("strain measure", measure, MEASURES), points and [_point(text) for text in points]
-    frames = pictures([_place(name, catalog) for name in images])
-    (_, reference), second = next(frames), next(frames, None)
-    if second is None:
-        raise RefusedError("Strain needs a reference and at least one more picture. Give both.")
-    later = itertools.chain([second], frames)
-    if field:
-        _fields(reference, later, step, 31 if subset is None else subset, mask, measure, plot, as_json)
-    else:
-        _gauge(reference, later, gauge or None, subset, as_json)
+    gauge, painted = [_point(text) for text in points] if points else None, read_picture(mask) if mask else None
+    series = Series(gauge, subset, step if field else None, painted, choose("strain measure", measure, MEASURES))
+    with ExitStack() as stack:
+        opened = cache(lambda: stack.enter_context(Catalog(catalog)))
+        places = [_frames_of(opened(), name) if names_a_run(name) else Path(name) for name in images]
+    if is_of_runs:
+        return _of_runs(series, places, scheduler, as_json)
+    for number, found in enumerate(series.of(places)):
+        if not (number or field or points):
+            where = " ".join(f"{x:g},{y:g}" for x, y in found["points"])
+            print(f"Gauge points {where}, with subsets of {found['subset']} px.", file=sys.stderr)
+        _show(found, as_json)
+    if plot:
+        from ..report._strain_map import save_strain_map
+        from ..vision._images import pictures
+
+        save_strain_map(next(pictures(places))[1], found, plot)
+        print(f"The last picture's maps are saved to {plot}", file=sys.stderr)
+    return 0
 
 
 def _point(text: str) -> tuple[float, float]:
@@ -69,75 +87,38 @@ def _point(text: str) -> tuple[float, float]:
     return float(typed[1]), float(typed[2])
 
 
-def _place(name: str, catalog: str | None) -> Path:
-    from ..catalog import Catalog
-
-    if Path(name).exists() or not _RUN_NAME.fullmatch(name):
-        return Path(name)
-    with Catalog(catalog) as opened:
-        run = opened._locate(name)
+def _frames_of(catalog: "Catalog", name: str) -> Path:
+    run = catalog._locate(name, frames=True)
     if not (run.path / "frames").is_dir():
         raise RefusedError(f"Run {run.uid[:8]} stored no frames. Run a test with --camera.")
     return run.path / "frames"
 
 
-def _gauge(reference: Any, later: _Pictures, points: Any, subset: int | None, as_json: bool) -> None:
-    from ..report._text import console, plain
-    from ..vision._extensometer import Tracker
+def _of_runs(series: "Series", folders: list[Path], scheduler: str | None, as_json: bool) -> int:
+    from .._workers import spread
 
-    tracker = Tracker(reference, points, subset=subset)
-    if points is None:
-        places = " ".join(f"{x:g},{y:g}" for x, y in tracker.points)
-        print(f"Gauge points {places}, with subsets of {tracker.subset} px.", file=sys.stderr)
-    for name, picture in later:
-        found = tracker.track(picture)
-        if as_json:
-            numbers = {key: _or_null(getattr(found, key)) for key in ("strain", "transverse_strain", "u", "v")}
-            print_json({"image": name, **numbers, "valid": found.valid, "quality": found.quality})
+    status = 0
+    runs = ((each.parent.name, {file.name: file.read_bytes() for file in each.glob("[!.]*")}) for each in folders)
+    for (uid, _), outcome in spread(series.of_run, runs, scheduler):
+        if isinstance(outcome, RefusedError):
+            print(f"utm: run {uid[:8]}: {outcome}", file=sys.stderr)
+            status = REFUSED
         else:
-            across = "" if math.isnan(found.transverse_strain) else f", across {found.transverse_strain:.4%}"
-            console().print(
-                plain(f"{name}: {f'{found.strain:.4%}{across}' if found.valid else 'lost'}"), soft_wrap=True
-            )
+            for found in outcome:
+                _show(found, as_json)
+    return status
 
 
-def _fields(
-    reference: Any,
-    later: _Pictures,
-    step: int,
-    subset: int,
-    mask: Path | None,
-    measure: str,
-    plot: Path | None,
-    as_json: bool,
-) -> None:
-    import numpy as np
-
-    from ..report._strain_map import save_strain_map
+def _show(found: dict[str, Any], as_json: bool) -> None:
     from ..report._text import console, plain
-    from ..vision._field import Correlator
-    from ..vision._images import read_picture
 
-    correlator = Correlator(
-        reference, step=step, subset=subset, mask=read_picture(mask) if mask else None, measure=measure
-    )
-    for name, picture in later:
-        found = correlator.correlate(picture)
-        if as_json:
-            lists = {key: _or_null(values.ravel().tolist()) for key, values in found._asdict().items()}
-            print_json({"image": name, "measure": measure, **lists})
-        else:
-            medians = [
-                f"{key} {np.nanmedian(getattr(found, key)):.4%}" for key in ("exx", "eyy", "exy") if found.valid.any()
-            ]
-            summary = (
-                f"{name}: {found.valid.sum()} of {found.valid.size} points valid; median {', '.join(medians) or 'none'}"
-            )
-            console().print(plain(summary), soft_wrap=True)
-    if plot:
-        save_strain_map(reference, found, measure, Path(name).name, plot)
-        print(f"The last picture's maps are saved to {plot}", file=sys.stderr)
-
-
-def _or_null(value: Any) -> Any:
-    return list(map(_or_null, value)) if isinstance(value, list) else None if math.isnan(value) else value
+    if as_json:
+        return print_json(found)
+    if "exx" in found:
+        known = {key: [each for each in found[key] if each is not None] for key in ("exx", "eyy", "exy")}
+        medians = ", ".join(f"{key} {median(values):.4%}" for key, values in known.items() if values)
+        text = f"{sum(found['valid'])} of {len(found['valid'])} points valid; median {medians or 'none'}"
+    else:
+        across = "" if found["transverse_strain"] is None else f", across {found['transverse_strain']:.4%}"
+        text = f"{found['strain']:.4%}{across}" if found["valid"] else "lost"
+    return console().print(plain(f"{found.get('run', '')[:8]} {found['image']}: {text}".lstrip()), soft_wrap=True)

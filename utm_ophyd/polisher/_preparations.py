@@ -16,7 +16,7 @@ from .._specimen import Specimen
 
 def catalog_folder(store: Store | None) -> Path | None:
     """Where a machine's store keeps its runs, if that is a folder."""
-    return getattr(getattr(store, "_folder", None), "root", None)
+    return getattr(getattr(store, "folder", None), "root", None)
 
 
 def mark_prepared(folder: Path | None, specimens: Iterable[Specimen], uid: str, *, simulated: bool) -> None:

@@ -61,11 +61,15 @@ def _words(text: str) -> str:
     return " {} ".format(" ".join(re.findall(r"\d+|[^\W\d_]+", text.casefold())) or text)
 
 
+def bundled_recipes() -> dict[str, Path]:
+    return {file.stem: file for file in sorted((bundled("profiles") / "recipes").glob("*.toml"))}
+
+
 def load_recipe(recipe: str | Path) -> Recipe:
     """One that comes with the project, by its name, or a TOML file."""
     path = Path(recipe).expanduser()
     if not path.is_file():
-        known = {file.stem: file for file in sorted((bundled("profiles") / "recipes").glob("*.toml"))}
+        known = bundled_recipes()
         if path.suffix or len(path.parts) > 1:
             raise RefusedError(f"The recipe {path} does not exist. Check the path, or choose from: {', '.join(known)}.")
         path = known[choose("recipe", str(recipe), known)]

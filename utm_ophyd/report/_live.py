@@ -13,10 +13,10 @@ from rich.live import Live
 from rich.text import Text
 
 from .._curve import Column
-from ._plot import new_figure, thinned
+from ._plot import new_figure
 from ._text import console, plain, rounded
+from ._trace import Trace
 
-_MOST_POINTS = 2000
 # Seconds between updates.
 _IN_A_TERMINAL, _IN_A_NOTEBOOK, _IN_A_LOG = 0.2, 1.5, 5.0
 _ROWS = 12
@@ -37,44 +37,32 @@ class LiveView:
         if name == "start":
             # A calibration asks questions, which a moving display would overwrite.
             self._start = document if "profile" in document and "calibrates" not in document else None
-            self._descriptor, self._shown_at = None, time.monotonic()
-            self._x, self._y = np.empty(0), np.empty(0)
+            self._trace, self._shown_at = Trace(document.get("test")), time.monotonic()
         elif self._start is None:
             return
-        elif name == "descriptor" and document["name"] == "primary":
-            self._descriptor = document["uid"]
-            self._units = {key: spec["units"] for key, spec in document["data_keys"].items()}
-        elif name == "event_page" and document["descriptor"] == self._descriptor:
-            self._add(self._start, document["data"])
         elif name == "stop":
             self._end()
             if self._on_end:
                 self._on_end(document["run_start"])
+        elif name in ("descriptor", "event_page") and self._trace.take(name, document):
+            self._update(self._start, self._trace.latest)
 
-    def _add(self, start: dict[str, Any], data: dict[str, list[float]]) -> None:
-        _, position, load, _, extension, *_ = data
-        if not len(self._x):
-            is_known = np.isfinite(data["stress"]).any() and np.isfinite(data["strain"]).any()
-            x, y = ("strain", "stress") if is_known else (extension, load)
-            self._keys = {"creep": ("elapsed", x), "relaxation": ("elapsed", y)}.get(start["test"], (x, y))
-        more = [np.array(data[key]) * (100 if key == "strain" else 1) for key in self._keys]
-        self._x, self._y = np.append(self._x, more[0]), np.append(self._y, more[1])
-        if len(self._x) > 2 * _MOST_POINTS:
-            self._x, self._y = thinned(self._x, self._y, _MOST_POINTS)
+    def _update(self, start: dict[str, Any], latest: dict[str, float]) -> None:
+        _, position, load, *_ = latest
         period = _IN_A_NOTEBOOK if self._is_notebook else _IN_A_TERMINAL if self._console.is_terminal else _IN_A_LOG
         if time.monotonic() - self._shown_at >= period:
             readings = [
-                f"{data[key][-1]:9.{places}f} {self._units[key]}"
+                f"{latest[key]:9.{places}f} {self._trace.units[key]}"
                 for key, places in (("elapsed", 1), (position, 3), (load, 1))
             ]
             self._show(
                 f"{start['plan_name']} {' '.join(readings)}"
-                + (f"  cycle {data['cycle'][-1]}" if data["cycle"][-1] else "")
+                + (f"  cycle {latest['cycle']}" if latest["cycle"] else "")
             )
             self._shown_at = time.monotonic()
 
     def _show(self, progress: str) -> None:
-        x_label, y_label = (f"{key} ({self._units[key] or '%'})" for key in self._keys)
+        x_label, y_label = self._trace.labels
         if self._is_notebook:
             self._show_in_notebook(progress, x_label, y_label)
         elif self._console.is_terminal:
@@ -88,7 +76,7 @@ class LiveView:
                 )
                 self._display.start()
                 self._console.show_cursor()  # a pause may hand the terminal back
-            drawing = draw(self._x, self._y, min(self._console.width - 12, 68), x_label, y_label)
+            drawing = draw(*self._trace.points, min(self._console.width - 12, 68), x_label, y_label)
             self._display.update(Group(drawing, plain(progress, "bold"), plain("Ctrl-C stops.", "dim")), refresh=True)
         else:
             self._console.print(plain(progress))
@@ -97,7 +85,7 @@ class LiveView:
         from IPython.display import Image, display
 
         figure, axes = new_figure(x_label, y_label)
-        axes.plot(self._x, self._y)
+        axes.plot(*self._trace.points)
         axes.set_title(" ".join(progress.split()), loc="left")
         figure.savefig(png := io.BytesIO(), format="png", dpi=80)
         if self._display is None:
@@ -106,7 +94,7 @@ class LiveView:
             self._display.update(Image(png.getvalue()))
 
     def _end(self) -> None:
-        if self._is_notebook and len(self._x):
+        if self._is_notebook and len(self._trace.points[0]):
             self._show(self._start["plan_name"] if self._start else "")
         elif self._display:
             self._display.stop()

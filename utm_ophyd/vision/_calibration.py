@@ -1,7 +1,7 @@
 """A camera's calibration: its scale, its lens, the pattern that it sees, and its noise."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +13,9 @@ from pydantic import BaseModel, ValidationError
 from .._errors import RefusedError
 from ._extensometer import Tracker
 from ._kernel import Numbers
+from ._source import Source
 
+STILLS, _PATIENCE = 30, 60.0  # frames; s
 _E83_FIXED_ERRORS = {"A": 2e-5, "B-1": 1e-4, "B-2": 2e-4, "C": 1e-3, "D": 1e-2, "E": 1e-1}
 _COVERAGE = 3  # standard deviations of the noise that must fit within a class's error
 _SPECKLE_SIZES, _LEAST_CONTRAST, _MOST_SATURATED = (3, 12), 0.1, 0.02
@@ -43,6 +45,32 @@ class CameraCalibration(BaseModel):
 
     def undistort(self, points: Numbers) -> Numbers:
         return _straightened(points, self.resolution, self.lens.k) if self.lens else points
+
+    def findings(self) -> list[str]:
+        lens, grade = self.lens, self.e83_class
+        meets = f"within ASTM E83's class {grade}" if grade else "beyond every class of ASTM E83"
+        return [
+            f"camera {self.source}, {self.resolution[0]} x {self.resolution[1]}",
+            *([f"scale: {lens.pixels_per_mm:.4g} px/mm; distortion at the corners {lens.k:.2%}"] if lens else []),
+            f"pattern: speckles of {self.speckle_size:.1f} px, contrast {self.contrast:.0%}",
+            f"noise: {1e6 * self.noise:.2g} µε rms over {self.gauge_pixels:.0f} px, {meets}; that is no verification",
+        ]
+
+
+def stills_from(source: Source, count: int = STILLS) -> Iterator[NDArray[Any]]:
+    taken, deadline = 0, time.monotonic() + _PATIENCE
+    while taken < count and time.monotonic() < deadline:
+        try:
+            frame = source.read()
+        except OSError as error:
+            if taken:  # a recording may be shorter
+                return
+            raise RefusedError(f"The camera {source.name} failed: {error}. Check its cable.") from None
+        if frame:
+            taken += 1
+            yield frame.picture
+    if not taken:
+        raise RefusedError(f"The camera {source.name} gives no frames. Check its cable.")
 
 
 def load_calibration(folder: Path, source: str, resolution: tuple[int, int]) -> CameraCalibration | None:

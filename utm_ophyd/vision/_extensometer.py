@@ -72,6 +72,11 @@ class Tracker:
         quality = min(patch.quality for patch in self._patches[:2])
         return Tracked(not math.isnan(axial), quality, axial, transverse[0] if transverse else math.nan, u, v)
 
+    @property
+    def positions(self) -> Numbers:
+        """Where each point was last seen."""
+        return np.array([patch.position for patch in self._patches])
+
     def _spans(self, positions: Numbers) -> list[float]:
         points = self._undistort(positions).tolist()
         return [math.dist(points[i], points[i + 1]) for i in range(0, len(points), 2)]

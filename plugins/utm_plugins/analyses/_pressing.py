@@ -27,7 +27,7 @@ def analyze_flexure(curve: Curve, scale: Scale) -> Analysis:
         if sag > D790_LARGE_DEFLECTION:
             factor = 1 + 6 * sag**2 - 4 * sag * bar.thickness / bar.span
             method += ", corrected for large deflection,"
-    strength = found.strength(factor * found.load[at], f"{method} at the largest force")
+    strength = found.pull.marked(found.strength(factor * found.load[at], f"{method} at the largest force"), at)
     return Analysis(_results(found, "flexural_strength", strength, reason), standard, warnings)
 
 
@@ -36,7 +36,7 @@ def analyze_compression(curve: Curve, scale: Scale) -> Analysis:
     reason = (
         None if found.has_peaked() else f"{found.ending()} with no break or maximum: use a stress at a stated strain."
     )
-    strength = found.strength(found.load.max(), "largest force / original area")
+    strength = found.strength_of_sample(int(found.load.argmax()), "largest force / original area")
     return Analysis(_results(found, "compressive_strength", strength, reason), standard, warnings)
 
 

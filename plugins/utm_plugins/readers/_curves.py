@@ -15,7 +15,7 @@ from ._force_log import is_force_log, read_force_log
 from ._header_block import HeaderBlock
 from ._headings import Heading
 from ._labelled_rows import as_plain_rows
-from ._own_export import own_curve
+from ._own_export import own_curve, own_workbook
 from ._record_headers import read_headers
 from ._records import NoCurve, Record, read_tables
 from ._settings import ROLES, Settings, parse_settings
@@ -49,7 +49,8 @@ def _read(path: Path, settings: Settings) -> list[Curve]:
         sheets, others = read_workbook(path, settings.sheet)
     else:
         sheets, others = [read_text(path, head, settings.encoding)], []
-    if len(sheets) == 1 and (exported := own_curve(path.name, sheets[0], settings)):
+    whole = sheets[0] if len(sheets) == 1 and not others else own_workbook([*sheets, *others]) or sheets[0]
+    if exported := own_curve(path.name, whole, settings):
         return [exported]
     records: list[Record] = []
     refusals: list[tuple[Sheet, RefusedError]] = []

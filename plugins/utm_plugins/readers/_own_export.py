@@ -1,6 +1,7 @@
-"""The CSV that `utm export` writes. Its columns and header are known, so nothing is guessed."""
+"""The CSV or workbook that `utm export` writes. Its columns and header are known, so nothing is guessed."""
 
 import csv
+import re
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ._numbers import check_last_row, read_numbers
 from ._records import decimal_mark
 from ._settings import Settings
 from ._tables import find_tables
-from ._text import Sheet
+from ._text import Sheet, split_lines
 
 _FORMAT = "utm-ophyd-csv"
 _VERSION = "1"
@@ -23,9 +24,24 @@ _SIZES = (
     "width", "thickness", "diameter", "inner_diameter", "gauge_length", "grip_distance", "narrow_length", "span",
     "area",
 )  # fmt: skip
+_OPTICAL = ("camera_strain", "camera_transverse_strain")
 _MOST_TITLE_LINES = 20
 _MOST_COMMENT_LINES = 20_000
 _AGAIN = "Export the run again."
+
+
+def own_workbook(sheets: list[Sheet]) -> Sheet | None:
+    """Its sheets joined up as the CSV is; None for any other workbook."""
+    about = next((sheet.lines.to_pylist() for sheet in sheets if sheet.name == "about"), [])
+    pages = [sheet.lines.to_pylist() for sheet in sheets if (sheet.name or "").startswith("samples")]
+    if not (pages and any(line.startswith(f"format\t{_FORMAT}") for line in about)):
+        return None
+    # The units in the headings stand, since a user who converts a column changes those.
+    headings = [re.fullmatch(r"(.*?)(?: \((.*)\))?", cell) for cell in pages[0][0].rstrip("\n").split("\t")]
+    units = [f"# unit:{each[1]}\t{each[2]}\n" for each in headings if each and each[2]]
+    names = "\t".join(each[1] for each in headings if each) + "\n"
+    lines = [*(f"# {line}" for line in about[1:]), *units, names, *(line for page in pages for line in page[1:])]
+    return Sheet(split_lines("".join(lines).encode()), "the workbook", None, "\t", ".")
 
 
 def own_curve(source: str, sheet: Sheet, settings: Settings) -> Curve | None:
@@ -46,7 +62,7 @@ def own_curve(source: str, sheet: Sheet, settings: Settings) -> Curve | None:
     rows = [[name.lower().replace(" ", "_") for name in split_cells(line, table.separator)] for line in table.text]
     names = max(rows, key=lambda row: len(CURVE_FIELDS.keys() & row), default=[])
     measured = entries["measured"].split() if "measured" in entries else MACHINE_COLUMNS
-    places = {name: place for place, name in enumerate(names) if name in measured}
+    places = {name: place for place, name in enumerate(names) if name in (*measured, *_OPTICAL)}
     if not (places.keys() >= set(measured) if "measured" in entries else places.keys() & {"force", "torque"}):
         raise RefusedError(f"it lacks a column of force, or another that was measured. {_AGAIN}")
     headings = [make_heading(place, name, entries.get(f"unit:{name}", "")) for place, name in enumerate(names)]
@@ -60,6 +76,9 @@ def own_curve(source: str, sheet: Sheet, settings: Settings) -> Curve | None:
     columns: dict[str, Any] = curve_columns(
         {name: numbers[place] * headings[place].factor for name, place in places.items()}
     )
+    if "camera_strain" in places:
+        columns |= {name.removeprefix("camera_"): numbers[places[name]] for name in _OPTICAL if name in places}
+        columns["strain_source"] = "camera"
     columns |= {str(heading.role): numbers[heading.index] * heading.factor for heading in chosen}
     end_reason = entries.get("end_reason") or None
     if (samples := _count(entries, "samples")) > len(table.rows):

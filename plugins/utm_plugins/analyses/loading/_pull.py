@@ -1,12 +1,12 @@
 """A record reduced to one steady pull: no slack, spikes, unloading loops or samples after the break."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from utm_ophyd import Curve
+from utm_ophyd import Curve, Result
 
 from .._scale import Scale
 from .._signal import FILTER_SAMPLES, Column, bridged, clean_rows, noise, smooth, spike_warnings
@@ -48,6 +48,11 @@ class Pull:
     def strained(self) -> int:
         """How many samples have a strain. They come first."""
         return int(np.isfinite(self.strain).sum())
+
+    def marked(self, result: Result, at: int | slice) -> Result:
+        """With the samples that it was read from."""
+        rows = np.atleast_1d(self.rows[at])
+        return result if result.value is None else replace(result, samples=(int(rows[0]), int(rows[-1])))
 
 
 def find_pull(curve: Curve, scale: Scale, broken_below: float) -> Pull:

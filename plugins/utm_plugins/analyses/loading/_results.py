@@ -54,6 +54,9 @@ class LoadingResults:
             warning = "The load is clipped here, so the true value may be higher."
         return self.scale.strength(load, self.pull.noise, method, uses_strain=uses_strain, warning=warning)
 
+    def strength_of_sample(self, at: int, method: str, warning: str | None = None) -> Result:
+        return self.pull.marked(self.strength(self.load[at], method, warning), at)
+
     def max_force(self) -> Result:
         top = float(self.load.max())
         warning = "The force is clipped here, so the true value may be higher." if self.is_clipped(top) else None
@@ -74,7 +77,8 @@ class LoadingResults:
         doubts = fit_doubts(self.pull, self.elastic)
         if self.scale.load_name == "force" and self.load[self.elastic.window.stop - 1] < lowest_good_load(self.curve):
             doubts.append("The window lies below the load cell's range.")
-        return self._modulus(self.elastic.line.slope, fit_error(self.pull, self.elastic), method, doubts)
+        modulus = self._modulus(self.elastic.line.slope, fit_error(self.pull, self.elastic), method, doubts)
+        return self.pull.marked(modulus, self.elastic.window)
 
     def _modulus(self, slope: float, error: float, method: str, doubts: list[str]) -> Result:
         apparent = []
@@ -111,7 +115,9 @@ class LoadingResults:
         if self.pull.leg[int(np.argmax(self.load >= load))] - self.pull.leg[self.elastic.window.stop - 1] > 1:
             doubts.append("The specimen was held or unloaded first, and any creep counts toward the offset.")
         method = f"{100 * offset:g} % offset from the elastic line"
-        return self.strength(load, method, " ".join(doubts) or None, uses_strain=True)
+        line, after = self.elastic.line, self.elastic.window.stop - 1
+        at = after + int(np.argmax(self.load[after:] <= line.slope * (self.pull.strain[after:] - line.origin - offset)))
+        return self.pull.marked(self.strength(load, method, " ".join(doubts) or None, uses_strain=True), at)
 
     def plastic_yield(self) -> dict[str, Result]:
         if self.yield_at is None:
@@ -124,8 +130,8 @@ class LoadingResults:
                 "strain_at_yield": Result(None, "%", reason=reason),
             }
         return {
-            "yield_strength": self.strength(
-                self.load[self.yield_at], "first point where strain grows and stress does not"
+            "yield_strength": self.strength_of_sample(
+                self.yield_at, "first point where strain grows and stress does not"
             ),
             "strain_at_yield": self.strain(self.strain_at_top(self.yield_at), "total strain at the yield point"),
         }
@@ -184,6 +190,6 @@ class LoadingResults:
             units = {"stress_at_break": "MPa", "strain_at_break": "%"}
             return {name: Result(None, unit, reason=self.why_no_break()) for name, unit in units.items()}
         return {
-            "stress_at_break": self.strength(self.load[-1], method),
+            "stress_at_break": self.strength_of_sample(-1, method),
             "strain_at_break": self.strain(self.pull.strain[-1], f"total strain, {method}"),
         }

@@ -76,7 +76,7 @@ class TensileResults(LoadingResults):
         return self._unfinished and f"{self._unfinished} The true value may be higher."
 
     def _tensile_strength(self) -> Result:
-        return self._at_strength(self.strength(self.load[self.strength_at], self._strength_method, self._lower_bound()))
+        return self._at_strength(self.strength_of_sample(self.strength_at, self._strength_method, self._lower_bound()))
 
     def _yield_stresses(self) -> tuple[Result, Result]:
         if self.elastic is None:
@@ -87,8 +87,8 @@ class TensileResults(LoadingResults):
                 Result(None, "MPa", reason=f"No yield point: no early drop of {drop} is followed by hardening."),
             ) * 2
         return (
-            self.strength(self.load[point.upper], f"upper yield point: first peak before a drop of {drop}"),
-            self.strength(self.load[point.lower], "lowest stress while yielding, after the first transient"),
+            self.strength_of_sample(point.upper, f"upper yield point: first peak before a drop of {drop}"),
+            self.strength_of_sample(point.lower, "lowest stress while yielding, after the first transient"),
         )
 
     def _poisson_ratio(self, transverse: Column) -> Result:

@@ -88,10 +88,9 @@ class _Twisting:
         line, method = elastic.line, f"{elastic.method}, {elastic.line.points} points"
         doubts = [*self._scale.crosshead_doubts, *fit_doubts(self._pull, elastic)]
         warning = " ".join(doubts) or None
+        modulus = self._scale.modulus(line.slope, fit_error(self._pull, elastic), f"slope × L / J: {method}", warning)
         return {
-            "shear_modulus": self._scale.modulus(
-                line.slope, fit_error(self._pull, elastic), f"slope × L / J: {method}", warning
-            ),
+            "shear_modulus": self._pull.marked(modulus, elastic.window),
             "torsional_stiffness": Result(
                 line.slope * self._per_degree, "N·m/deg", method, "crosshead", warning=warning
             ),
@@ -120,6 +119,7 @@ class _Twisting:
             method = f"{100 * offset:g} % offset of shear strain from the elastic line"
             coarse = self._coarseness(max(int(np.argmax(load >= proof)) - 1, 0))
             strength = scale.strength(proof, pull.noise, f"Tr/J at {method}", uses_strain=True, warning=coarse)
+            strength = pull.marked(strength, int(np.argmax(load >= proof)))
             end = Result(proof, "N·m", method, scale.strain_source, warning=coarse)
         return {
             "proportional_limit": limit,

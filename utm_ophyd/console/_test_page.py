@@ -1,0 +1,163 @@
+"""The operator's day: enter a specimen, ready the grips, test, and see the results."""
+
+import inspect
+from typing import Any
+
+from bluesky import plan_stubs as bps
+from nicegui import ui
+
+from .._errors import RefusedError
+from .._plan_parameters import takes_a_specimen
+from .._plugins import plans, stubs
+from ..devices import Machine
+from ..devices._machine import Mounted
+from . import _desk, _widgets
+from ._draft import keywords_for
+from ._entry import entry_form
+from ._page import Page
+
+_TESTING = "Testing"
+
+
+class TestScreen:
+    def __init__(self, page: Page) -> None:
+        self._page, self._t, self._station, self._draft = page, page.t, page.station, page.console.draft
+        with ui.element("main"):
+            page.redrawn(self._draw, lambda: (self._station.lab, self._phase()), "screen")
+
+    def _phase(self) -> str:
+        return _TESTING if self._station.task == _TESTING else self._draft.shown or "entry"
+
+    def _draw(self) -> None:
+        page, t, machine = self._page, self._t, self._station.machine
+        if machine is None:
+            with ui.element().classes("panel alone"):
+                ui.label(t("Connect to a machine first."))
+                ui.link(t("Choose a machine"), "/machine").classes("download")
+            return
+        self._draft.suit(machine, self._station.options.get("sim"))
+        phase, has_camera = self._phase(), getattr(machine, "camera", None)
+        side = ui.element().classes("panel side")
+        with ui.element().classes("stage"):
+            _widgets.readings(page)
+            if phase == _TESTING:
+                _widgets.live_chart(page)
+                with side:
+                    ui.label(f"{t.name(self._draft.plan)} · {self._draft.specimen.get('name') or ''}").classes("heading")
+                    ui.label(t("Stand clear. The test goes on if this page is closed.")).classes("hint")
+                    _widgets.camera_view(page) if has_camera else None
+            elif phase == "entry":
+                with side:
+                    entry_form(page)
+                with ui.element().classes("panel checks"):
+                    page.redrawn(self._draw_checks, lambda: repr((self._draft, machine.profile is None)), "lines")
+                    _widgets.camera_view(page) if has_camera else None
+            else:
+                chart = ui.echart({}).classes("chart")
+                ui.timer(0, lambda: self._show_results(side, chart, phase), once=True)
+            if phase != _TESTING:
+                self._draw_controls(machine, is_entry=phase == "entry")
+
+    def _draw_checks(self) -> None:
+        ui.label(self._t("Before the test")).classes("heading")
+        for finding in self._draft.checks(self._station.machine):
+            ui.label(self._t(finding.text)).classes(f"finding {finding.verdict}")
+
+    def _draw_controls(self, machine: Any, *, is_entry: bool) -> None:
+        page, t = self._page, self._t
+        with ui.element().classes("buttons controls"):
+            if isinstance(machine, Machine):
+                is_powered = machine.profile.drive.kind != "manual"
+                for number, axis in enumerate(machine.axes if is_powered else ()):
+                    self._draw_jog(number, is_rotary=axis.profile.axis == "rotary")
+                if is_entry:
+                    page.button(t("Tare"), lambda: self._station.run("Taring", self._tare))
+                    page.button(t("Preload"), self._preload)
+                else:
+                    page.button(t("Go back"), lambda: self._station.run("Moving", self._go_back))
+            if is_entry:
+                page.button(t("Start"), self._start, "color=positive").classes("main")
+            else:
+                page.button(t("Next specimen"), self._draft.next_specimen, "color=primary").classes("main")
+
+    def _draw_jog(self, axis: int, *, is_rotary: bool) -> None:
+        t = self._t
+        forward, back = (t("Forward"), t("Backward")) if is_rotary else (t("Up"), t("Down"))
+        icons = ("keyboard_double_arrow_{}", "keyboard_arrow_{}")
+        ways = {1: (forward, "right" if is_rotary else "up"), -1: (back, "left" if is_rotary else "down")}
+        with ui.button_group().props("unelevated").classes("jog"):
+            for direction, is_fast in ((-1, True), (-1, False), (1, False), (1, True)):
+                (name, way), pace = ways[direction], t("fast") if is_fast else t("slow")
+                button = ui.button(icon=icons[not is_fast].format(way))
+                button.props.update({"data-jog": f"axis={axis}&direction={direction}&fast={is_fast}"})
+                button.props.update({"aria-label": f"{name}, {pace}", "title": f"{name}, {pace}"})
+                self._page.enabled(button)
+
+    def _tare(self, machine: Machine) -> Any:
+        for axis in machine.axes:
+            yield from stubs()["tare"](axis)
+
+    def _preload(self) -> None:
+        specimen, plan = self._draft.to_specimen(), plans()[self._draft.plan]
+        kind, keywords = getattr(plan, "test_kind", None) or "tensile", keywords_for(plan, self._options)
+
+        def seat(machine: Machine) -> Any:
+            axis = machine.rotation if kind == "torsion" else machine
+            if axis.mounted.get().specimen != specimen:
+                yield from bps.mv(axis.mounted, Mounted(specimen, kind))
+            yield from stubs()["seat"](axis, kind, keywords.get("preload"))
+
+        self._station.run("Preloading", seat)
+
+    def _go_back(self, machine: Machine) -> Any:
+        yield from bps.mv(machine.mounted, Mounted())
+        for axis in machine.axes:
+            yield from stubs()["return_to_start"](axis)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return self._draft.options.get(self._draft.plan, {})
+
+    def _start(self) -> None:
+        draft, station = self._draft, self._station
+        if refusal := next((each for each in draft.checks(station.machine) if each.verdict == "refused"), None):
+            raise RefusedError(refusal.text)
+        plan = plans()[draft.plan]
+        keywords, specimens = keywords_for(plan, self._options), [draft.to_specimen()] if takes_a_specimen(plan) else []
+        if "md" in inspect.signature(plan).parameters:
+            keywords["md"] = {"batch": draft.batch, "batch_number": len(draft.tested) + 1}
+
+        def keep() -> None:
+            if station.start and specimens:
+                draft.shown = station.start["uid"]
+                draft.tested.append(station.start["uid"])
+
+        station.run(_TESTING, lambda machine: plan(machine, *specimens, **keywords), keep)
+
+    async def _show_results(self, side: ui.element, element: ui.echart, uid: str) -> None:
+        page, t, draft, desk = self._page, self._t, self._draft, self._page.console.desk
+        with side:
+            waiting = ui.spinner(size="lg")
+        (summary,), chart = await desk.do(_desk.view, [uid])
+        batch = await desk.do(_desk.summaries, list(draft.tested))
+        if side.is_deleted:
+            return
+        waiting.delete()
+        element.set_visibility(not isinstance(chart, str))
+        if not isinstance(chart, str):
+            _widgets.show_chart(t, element, chart, [_widgets.name_of(summary)])
+
+        def leave_out() -> None:
+            draft.tested.remove(uid)
+            draft.next_specimen()
+
+        with side:
+            ui.label(_widgets.name_of(summary)).classes("heading")
+            _widgets.results_of(t, summary)
+            if len(batch) > 1 and summary["results"]:
+                _widgets.statistics_of(t, batch)
+            if summary["plan"] != "polish":
+                _widgets.downloads(t, draft.tested)
+            with ui.element().classes("buttons"):
+                ui.button(t("Leave out of the batch"), on_click=page.action(leave_out)).props("no-caps flat")
+                ui.button(t("New batch"), on_click=page.action(lambda: (draft.next_specimen(), draft.new_batch()))).props("no-caps flat")  # type: ignore[func-returns-value]
