@@ -34,6 +34,7 @@ def connect_frame(
     stack: ExitStack,
     catalog: "Callable[[], Catalog] | None",
     camera: bool | str | None = None,
+    devices: object = None,
 ) -> "Machine":
     from .devices import Machine
     from .sim._port import InProcessPort
@@ -43,7 +44,13 @@ def connect_frame(
         simulation = stack.enter_context(closing(_simulation(profile, simulated)))
         simulation.mount(simulation.rig.profile.usual_specimen)
         bench = InProcessPort(simulation, realtime=simulated.realtime)
-    transports: Sequence[Transport] = bench.cables if bench else list(map(SerialTransport, _ports(profile, str(port))))
+    transports: Sequence[Transport]
+    if devices is not None:
+        from .facility._positioner_port import PositionerPort
+
+        transports = [PositionerPort(profile, devices)]
+    else:
+        transports = bench.cables if bench else list(map(SerialTransport, _ports(profile, str(port))))
     # First, so that a missing port is refused at once, and the boards boot while the catalog opens.
     for transport in transports:
         transport.open()
@@ -118,6 +125,8 @@ def _ports(profile: Profile, port: str) -> list[str]:
 
 def _simulation(profile: Profile, options: SimulationOptions) -> Simulation:
     truth, faults = load_profile(options.machine or profile), [PlannedFault.parse(each) for each in options.faults]
+    if truth.drive.kind == "positioner":
+        raise RefusedError(f"{truth.name} is a positioner, and has no board to simulate. Choose another machine.")
     if bool(truth.rotation) != bool(profile.rotation):
         raise RefusedError(f"{truth.name} and {profile.name} differ in their number of axes. Simulate one like it.")
     if truth.drive.kind not in ("frequency", "valves") and any(fault.kind == "runaway" for fault in faults):

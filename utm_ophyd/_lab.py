@@ -87,6 +87,7 @@ def open_lab(
     faults: Iterable[str] = (),
     sim_machine: str | Path | MachineProfile | None = None,
     camera: bool | str | Path | None = None,
+    axis: tuple[Any, Any] | None = None,
 ) -> Lab:
     """Connect to a machine, real or simulated.
 
@@ -113,9 +114,16 @@ def open_lab(
     camera
         True for the profile's, or the virtual one in a simulation. Else "0" or a device's path for a USB camera, "pi",
         a video file or a folder of images. By default, as the profile's `camera.use` says.
+    axis
+        An ophyd positioner and a force signal, in place of a board. The profile's drive is of the kind "positioner".
     """
     profile = load_machine(machine)
-    if (port is not None and sim is not None) or (port is None and sim is None and isinstance(profile, Profile)):
+    if isinstance(profile, Profile) and profile.drive.kind == "positioner":
+        if axis is None or port is not None or sim is not None:
+            raise RefusedError(f"{profile.name} has no board. Open it in Python, with axis=(positioner, signal) alone.")
+    elif axis is not None:
+        raise RefusedError(f'{profile.name} has a drive of its own. For axis=, write drive.kind = "positioner".')
+    elif (port is not None and sim is not None) or (port is None and sim is None and isinstance(profile, Profile)):
         raise RefusedError("Give either a port (--port /dev/ttyACM0) or a material to simulate (--sim pla).")
     if sim is None and (firmware or faults or sim_machine):
         raise RefusedError("Firmware emulation, faults and a simulated machine go with --sim, not with a port.")
@@ -133,7 +141,7 @@ def open_lab(
 
     def connect(stack: ExitStack, opened: Callable[[], Catalog]) -> Instrument:
         if isinstance(profile, Profile):
-            return connect_frame(profile, port, simulated, stack, opened, source)
+            return connect_frame(profile, port, simulated, stack, opened, source, axis)
         instrument = other_kind(profile.kind).connect(profile, port, simulated)
         stack.callback(instrument.close)
         return instrument

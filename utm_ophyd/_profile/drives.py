@@ -80,12 +80,36 @@ class Handwheel(_Drive):
     reverse: Pin
 
 
+class Positioner(_Drive):
+    """Any ophyd positioner, with a force signal. There is no board: the host runs the segments."""
+
+    kind: Literal["positioner"]
+    resolution: Annotated[Position, Field(gt=0)]
+    following_error: Annotated[Position, Field(gt=0)] = 0.1
+    stale_after: Annotated[Delay, Field(ge=0.1)] = 1.0  # without a new reading of the signal
+    move_timeout: Annotated[float, in_unit("s"), Field(ge=0.1, le=60)] = 5.0
+    # The axis's units in one of the device's own; negative if tension lowers it.
+    position_scale: Number | None = None
+    signal_scale: Number | None = None
+    enable_delay: Delay = 0.0
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if 0 in (self.position_scale, self.signal_scale):
+            raise ValueError("a scale of zero would hide every reading; correct it")
+        if self.following_error < 4 * self.resolution:
+            raise ValueError("following_error is under 4 times the resolution, and would stop good moves; raise it")
+        return self
+
+
 def _lower_kind(table: Any) -> Any:
     is_named = isinstance(table, dict) and isinstance(table.get("kind"), str)
     return {**table, "kind": table["kind"].strip().lower()} if is_named else table
 
 
 Drive = Annotated[
-    Stepper | FrequencyDrive | Valves | Handwheel, Field(discriminator="kind"), BeforeValidator(_lower_kind)
+    Stepper | FrequencyDrive | Valves | Handwheel | Positioner,
+    Field(discriminator="kind"),
+    BeforeValidator(_lower_kind),
 ]
-DRIVE_KINDS = ("stepper", "frequency", "valves", "manual")
+DRIVE_KINDS = ("stepper", "frequency", "valves", "manual", "positioner")

@@ -1,5 +1,6 @@
 """The profile of a test frame: one board's axis, and perhaps a second that twists."""
 
+import math
 from collections import Counter
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -8,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .._specimen import Specimen
 from .camera import Camera
-from .drives import Drive, FrequencyDrive, Handwheel, Stepper, Valves
+from .drives import Drive, FrequencyDrive, Handwheel, Positioner, Stepper, Valves
 from .keys import (
     AXIS_UNITS,
     DIGITS,
@@ -64,16 +65,31 @@ class Screw(Table):
     thread_angle: Annotated[float, in_unit("deg"), Field(ge=0, le=60)] = 0.0  # 0 is square, 30 trapezoidal
 
 
-class LoadCell(Table):
+class _Cell(Table):
     name: str = "load cell"
     capacity: Load
-    counts_per_unit: Number
     zero_counts: _ZeroCounts = 0
     noise: Load
     accurate_above: Load | None = None  # where it comes within 1 % of the reading
+
+
+class LoadCell(_Cell):
+    counts_per_unit: Number
     sample_rate: Annotated[Literal[10, 80], DIGITS] = 80
     data: Pin
     clock: Pin
+
+
+def _counts_for(cell: dict[str, Any]) -> float:
+    """The power of ten that best fills the range of a board's converter."""
+    return float(10 ** math.floor(math.log10(ADC_FULL_SCALE / 2 / cell.get("capacity", 1))))
+
+
+class ForceSignal(_Cell):
+    """The cell of a positioner's axis. Its readings are turned into counts, as a board's are."""
+
+    counts_per_unit: Number = Field(default_factory=_counts_for)
+    sample_rate: Annotated[int, DIGITS, Field(ge=5, le=100)] = 10
 
 
 class Extensometer(Table):
@@ -153,7 +169,7 @@ class Profile(MachineProfile):
     travel: Travel
     drive: Drive
     screw: Screw | None = None
-    load_cell: LoadCell
+    load_cell: LoadCell | ForceSignal
     extensometer: Extensometer | None = None
     encoder: Encoder | None = None
     switches: Switches = Switches()
@@ -196,6 +212,8 @@ class Profile(MachineProfile):
         """The board's counts of position: a stepper's steps, and for any other drive the encoder's."""
         if isinstance(self.drive, Stepper):
             return self.drive.pulses_per_turn * self.drive.reduction / self.drive.lead
+        if isinstance(self.drive, Positioner):
+            return 1 / self.drive.resolution
         return abs(self.encoder_counts_per_unit)
 
     @property
@@ -228,6 +246,12 @@ class Profile(MachineProfile):
             if isinstance(value, Pin)
         }
 
+    @field_validator("load_cell", mode="wrap")
+    @classmethod
+    def _suits_the_drive(cls, table: Any, either: object, info: ValidationInfo) -> _Cell:
+        kind = ForceSignal if isinstance(info.data.get("drive"), Positioner) else LoadCell
+        return kind.model_validate(table, context=info.context)
+
     @field_validator("rotation", mode="before")
     @classmethod
     def _in_its_own_units(cls, table: Any, info: ValidationInfo) -> Any:
@@ -243,7 +267,11 @@ class Profile(MachineProfile):
             raise ValueError("a rotary axis takes no [rotation] or [extensometer]; give them to the linear one")
         if self.rotation and bool(self.interlock) != bool(self.rotation.interlock):
             raise ValueError("only one of the two boards has an interlock; give both one")
-        if self.encoder is None and not isinstance(drive, Stepper):
+        if (isinstance(drive, Positioner) and (self.pins or self.rotation)) or (
+            self.rotation and isinstance(self.rotation.drive, Positioner)
+        ):
+            raise ValueError("a positioner has no board, so no pins and no second axis; take them out")
+        if self.encoder is None and not isinstance(drive, Stepper | Positioner):
             raise ValueError(f"a {drive.kind} drive knows its position only from an encoder; add [encoder]")
         if self.encoder and self.encoder.counts_per_turn and isinstance(drive, Valves) and self.axis == "linear":
             raise ValueError("a ram has no screw to turn; give encoder.counts_per_unit")
@@ -276,7 +304,7 @@ class Profile(MachineProfile):
             ("the encoder's counts", abs(self.encoder_counts_per_unit), MAX_ENCODER_RATE),
             ("drive.pulses_per_turn", self.steps_per_unit, MAX_STEP_RATE),
         ):
-            if per_unit * top_speed > most:
+            if per_unit * top_speed > most and not isinstance(self.drive, Positioner):
                 raise ValueError(
                     f"travel.max_speed needs {per_unit * top_speed:.0f} counts/s and the board manages {most}; "
                     f"lower it, or {what}"

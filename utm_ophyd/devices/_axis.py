@@ -99,7 +99,7 @@ class Axis:
 
     @property
     def is_simulated(self) -> bool:
-        return self.identity.platform != m.Platform.HARDWARE
+        return self.identity.platform not in (m.Platform.HARDWARE, m.Platform.HOST)
 
     @property
     def fault(self) -> MachineFault | None:

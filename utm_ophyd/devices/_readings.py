@@ -44,6 +44,7 @@ class Scale:
         self._steps, self._encoder_counts = profile.steps_per_unit, profile.encoder_counts_per_unit
         self._counts, self._noise = profile.load_cell.counts_per_unit, profile.load_cell.noise
         self._gauge = profile.extensometer
+        self._is_filtered = profile.drive.kind != "positioner"  # whose signal is read along with its position
         self._free_play = profile.frame.slack + profile.frame.backlash
         self._loads, self._deflections = (0.0, *profile.frame.load), (0.0, *profile.frame.deflection)
 
@@ -100,7 +101,7 @@ class Scale:
     def _extension(self, position: float, load: float) -> float:
         """The specimen's own stretch. Crossing the slack stretches nothing."""
         # The load is a mean over four periods. Paired with the newest position, it would show a false hysteresis.
-        self._positions.extend([position] * (1 if self._positions else 5))
+        self._positions.extend([position] * (1 if self._positions and self._is_filtered else 5))
         oldest = self._positions[0]
         filtered = (2 * sum(self._positions) - oldest - position) / 8
         if math.isnan(load):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._profile import Profile
-from .._profile.drives import FrequencyDrive, Stepper, Valves
+from .._profile.drives import FrequencyDrive, Positioner, Stepper, Valves
 from .._profile.frame import ROTATION_SUFFIX
 from .._profile.keys import Pin
 from ._messages import ACTIVE_LOW, NO_PIN, PIN_ORDER, Configure, DriveKind, FramePoint, Role
@@ -23,7 +23,7 @@ def configuration(profile: Profile) -> Configure:
     travel, cell, steps = profile.travel, profile.load_cell, profile.steps_per_unit
     counts = abs(cell.counts_per_unit)
     return Configure(
-        drive=DriveKind[profile.drive.kind.upper()],
+        drive=DriveKind.STEPPER if isinstance(profile.drive, Positioner) else DriveKind[profile.drive.kind.upper()],
         pins=pin_codes(profile.pins),
         max_speed=travel.max_speed / 60 * steps,
         acceleration=travel.acceleration * steps,
@@ -55,7 +55,7 @@ def frame_points(profile: Profile) -> list[FramePoint]:
 
 def _servo_fields(profile: Profile) -> dict[str, Any]:
     drive, full_speed, rest = profile.drive, profile.travel.max_speed, 0.0
-    if isinstance(drive, Stepper):
+    if isinstance(drive, Stepper | Positioner):
         return {}
     if isinstance(drive, FrequencyDrive):
         full_speed, lag, coast = drive.speed_at(drive.synchronous_rpm), drive.lag, drive.ramp + 3 * drive.lag

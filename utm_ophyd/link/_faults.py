@@ -39,6 +39,16 @@ _FAULTS = {
         "the other axis's board has a fault, or is off. Check it, and the interlock's wires",
     ),
     Fault.WATCHDOG: ("watchdog", "the board hung, and restarted itself. Check its power and shielding"),
+    Fault.SIGNAL_STALE: ("signal-stale", "the force signal gives no new readings. Check its source"),
+    Fault.SIGNAL_INVALID: (
+        "signal-invalid",
+        "the force signal or the positioner is disconnected, or reads no valid number. Check both",
+    ),
+    Fault.MOVE_FAILED: ("move-failed", "the positioner refused a move, or did not finish it. Check it, and its limits"),
+    Fault.FELL_BEHIND: (
+        "stall",
+        "the positioner is not where it was sent. Check its velocity, and that nothing else moves it",
+    ),
 }
 _REFUSALS = {
     Reply.INVALID: "it found the values out of range. Check the profile and the plan",

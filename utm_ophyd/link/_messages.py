@@ -35,6 +35,7 @@ class Platform(IntEnum):
     HARDWARE = 0
     VIRTUAL = 1
     EMULATED = 2
+    HOST = 3  # no board: this process drives a positioner
 
 
 class Control(IntEnum):
@@ -93,6 +94,11 @@ class Fault(IntEnum):
     WATCHDOG = 11
     RUNAWAY = 12
     OTHER_AXIS = 13
+    # Only on the platform HOST.
+    SIGNAL_STALE = 64
+    SIGNAL_INVALID = 65
+    MOVE_FAILED = 66
+    FELL_BEHIND = 67
 
 
 class Reply(IntEnum):

@@ -20,6 +20,8 @@ _COARSE_TICK = 0.0125
 class VirtualBoard:
     """Runs on the rig's clock. `eeprom` is the configuration that it wakes up with."""
 
+    _platform = m.Platform.VIRTUAL
+
     def __init__(self, rig: Surroundings, eeprom: m.Configure | None = None) -> None:
         self._rig, self._eeprom = rig, eeprom
         self._output = bytearray()
@@ -196,7 +198,7 @@ class VirtualBoard:
     def _adopt(self, config: m.Configure) -> None:
         """Take a configuration. The position and a latched fault carry over."""
         before, self._eeprom = self._axis, config
-        self._axis = axis = Axis(config, self._rig.time, before.position if before else 0)
+        self._axis = axis = self._new_axis(config, before.position if before else 0)
         self._has_encoder = config.counts_per_encoder_count != 0
         wired = {key for key, pin in zip(m.PIN_ORDER, config.pins, strict=True) if pin != m.NO_PIN}
         switches = m.PIN_ORDER[_FIRST_SWITCH:][: len(m.Switch)]
@@ -207,6 +209,9 @@ class VirtualBoard:
         self._encoder_zero = self._rig.encoder - counts
         if before:
             axis.fault, axis.is_position_lost, axis.end = before.fault, before.is_position_lost, before.end
+
+    def _new_axis(self, config: m.Configure, position: int) -> Axis:
+        return Axis(config, self._rig.time, position)
 
     def _enqueue(self, axis: Axis, segment: m.Segment) -> Reply:
         if not is_sound_segment(segment, axis.config):
@@ -239,7 +244,8 @@ class VirtualBoard:
         return axis.state, axis.fault, axis.switches, QUEUE_SIZE - len(axis.queue), axis.end, axis.segment_id
 
     def _send_identity(self) -> None:
-        self._send(_IDENTITY._replace(role=self._axis.config.role) if self._axis else _IDENTITY)
+        role = self._axis.config.role if self._axis else m.Role.ALONE
+        self._send(_IDENTITY._replace(platform=self._platform, role=role))
 
     def _send_status(self) -> None:
         self._reported = state, fault, *rest = self._news()
