@@ -63,7 +63,9 @@ def connect_frame(
     machine.connect(known)
     if bench:
         machine.on_mount, machine.on_question = bench.mount, bench.stand_in
-        bench.is_host_behind = lambda: machine.recorder.backlog > _LARGEST_BACKLOG
+        bench.is_host_behind = lambda: (
+            machine.recorder.backlog > _LARGEST_BACKLOG or any(each.awaits_detectors for each in machine.axes)
+        )
     return machine
 
 

@@ -1,6 +1,6 @@
 """Holding a position, a load or a strain."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import Any
 
 from bluesky import Msg
@@ -13,9 +13,10 @@ from utm_ophyd.devices._moves import Move
 from utm_ophyd.link._messages import Control, End, Shape
 
 from . import _targets as targets
+from ._in_situ import checked_detectors, hold_and_read
 from ._motion import conclude, perform
 from ._ramp import take_up_slack
-from ._stub import stub
+from ._stub import active_tests, stub
 from ._targets import GRIPPING, TOUCHING, Target
 
 
@@ -33,6 +34,8 @@ def hold(
     until_break: bool = False,
     speed: Quantity | None = None,
     max_speed: Quantity | None = None,
+    detectors: Sequence[Any] = (),
+    stream: str = "holds",
 ) -> Plan:
     """Go to a target and keep it; the time counts from arriving. With no target, stand still.
 
@@ -58,6 +61,10 @@ def hold(
         Of the approach, mm/min (deg/min); by default the slow jog's.
     max_speed
         The most that holding a load may use; by default the machine's.
+    detectors
+        Triggered and read once `seconds` are over, while the target is still being kept.
+    stream
+        For their readings, beside the machine's. Each set of detectors needs a stream of its own.
     """
     values = {
         "position": position,
@@ -69,7 +76,12 @@ def hold(
     }
     name = targets.at_most_one("hold", **values)
     goal = targets.target(machine, name, values[name]) if name else None  # type: ignore[arg-type]
-    if seconds is None and not until_break:
+    readers = checked_detectors(detectors, stream)
+    if readers and machine not in active_tests:
+        raise RefusedError("hold has no run to put its detectors' readings in. Use it in a @mechanical_test.")
+    if readers and until_break and seconds is None:
+        raise RefusedError("hold cannot both wait for a break and read detectors before it. Give seconds.")
+    if seconds is None and not until_break and not readers:
         raise RefusedError("hold has no end condition. Give seconds, or until_break=True.")
     if goal:
         check_controllable(machine, goal, "hold")
@@ -85,7 +97,10 @@ def hold(
 
     def run() -> Plan:
         approach = (yield from approach_to(machine, goal, pace)) if goal else []
-        end = yield from perform(machine, [*approach, holding])
+        if readers:
+            end = yield from hold_and_read(machine, approach, holding, readers, stream)
+        else:
+            end = yield from perform(machine, [*approach, holding])
         return conclude(machine, end, "a hold", break_expected=until_break)
 
     return run()

@@ -32,5 +32,6 @@ def _with_a_specimen(stub: Callable[..., Any]) -> Callable[..., Any]:
         return stub(machine, **options)
 
     machine, *options = inspect.signature(stub).parameters.values()
+    options = [each for each in options if each.name not in ("detectors", "stream")]  # devices cannot be typed
     steps.__signature__ = inspect.Signature([machine, machine.replace(name="specimen"), *options])  # type: ignore[attr-defined]
     return steps

@@ -67,6 +67,7 @@ class Machine(Device):
         self.store: Store | None = None
         self.start_position = 0.0
         self.has_trusted_zero = False
+        self.awaits_detectors = False  # which take their time by the wall clock, so a simulation must too
         self._closing = threading.Event()
         self._publisher = threading.Thread(target=self._publish, name="utm-signals", daemon=True)
         super().__init__(name=name)
