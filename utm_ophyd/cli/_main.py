@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from .._errors import MachineFault, UtmError
-from . import _analyze, _check, _data, _doctor, _flash, _import, _listings, _run, _shell, _sim, _strain
+from . import _analyze, _check, _data, _doctor, _flash, _import, _ioc, _listings, _run, _shell, _sim, _strain
 from ._options import FAILED, REFUSED, expanded, new_app
 
 app = new_app()
@@ -40,6 +40,7 @@ for _command in (
     _check.check,
     _shell.shell,
     _sim.sim,
+    _ioc.ioc,
     _analyze.analyze,
     _import.import_files,
     _strain.strain,
