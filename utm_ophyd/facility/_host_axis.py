@@ -1,13 +1,10 @@
 """The virtual board's axis, with a real positioner following its count of steps."""
 
-import logging
-
 from ..link._messages import Configure, End, Fault
 from ..sim._virtual.axis import Axis
 from ..sim._virtual.load import LAG, Load
 from ._stage import Stage
 
-_log = logging.getLogger(__name__)
 _PLACES = (End.POSITION, End.LOAD, End.EXTENSION)
 _DEAD_BAND = 2  # counts by which a positioner at rest may miss its target
 
@@ -54,7 +51,6 @@ class HostAxis(Axis):
     def clear(self) -> None:
         if self.fault:
             self._stage.abandon_orders()
-            self._stage.failure = None
         super().clear()
 
     def plan(self, now: float) -> float:
@@ -75,20 +71,19 @@ class HostAxis(Axis):
     def send_on(self) -> None:
         """Order the next short move, once the last is over."""
         stage = self._stage
-        if self._sent != self.position and not (stage.is_busy or stage.failure or self.fault):
+        if self._sent != self.position and not (stage.is_busy or stage.has_failed or self.fault):
             self._sent, self._busy_for = self.position, 0.0
             stage.go(self.position)
 
     def supervise(self, seconds: float) -> None:
         stage = self._stage
         self._busy_for = self._busy_for + seconds if stage.is_busy else 0.0
-        if not self.fault and (stage.failure or self._busy_for > stage.drive.move_timeout):
-            _log.warning("%s: %s", stage.name, stage.failure or "a move took longer than drive.move_timeout")
+        if not self.fault and (stage.has_failed or self._busy_for > stage.drive.move_timeout):
             self.trip(Fault.MOVE_FAILED)
 
     @property
     def _has_arrived(self) -> bool:
-        return self._sent == self.position and not (self._stage.is_busy or self._stage.failure)
+        return self._sent == self.position and not (self._stage.is_busy or self._stage.has_failed)
 
     def _halt(self) -> None:
         self.speed = self._fraction = self._busy_for = 0.0

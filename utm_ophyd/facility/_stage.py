@@ -1,5 +1,6 @@
 """Somebody else's positioner and force signal, in the board's counts."""
 
+import logging
 import math
 import threading
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from .._errors import RefusedError
 from .._profile import Profile
 from .._profile.drives import Positioner
 
+_log = logging.getLogger(__name__)
 _INVALID_ALARM = 3
 _FARTHEST = 2**30  # counts that a message can carry
 _SPELLINGS = {"degree": "deg", "degrees": "deg", "°": "deg", "Nm": "N·m", "N m": "N·m", "N*m": "N·m", "N.m": "N·m"}
@@ -28,7 +30,7 @@ class Stage:
         self.drive = drive = profile.drive
         self._positioner, self._signal = _checked_pair(devices)
         self.name = str(getattr(self._positioner, "name", "the positioner"))
-        self.failure: str | None = None  # of the last move
+        self.has_failed = False  # to move, or to stop
         self._orders: list[threading.Thread] = []
         self._is_cancelled, self._has_ended = threading.Event(), threading.Event()
         try:
@@ -80,16 +82,16 @@ class Stage:
             if not (is_cancelled.is_set() or status.success):
                 raise status.exception() or RuntimeError("the move failed")
 
-        self._order(move)
+        self._order("move", move)
 
     def halt(self) -> None:
         self._is_cancelled.set()
         self._has_ended.set()
-        self._order(self._stop)
+        self._order("stop", self._stop)
 
     def abandon_orders(self) -> None:
         """One that never returns must not keep the machine from ever moving again."""
-        self._orders = []
+        self._orders, self.has_failed = [], False
 
     def wait(self) -> None:
         for order in self._orders:
@@ -99,12 +101,13 @@ class Stage:
         # On a failure ophyd would stop it again a moment later, and with it the next move.
         self._positioner.stop(success=True)
 
-    def _order(self, action: Callable[[], None]) -> None:
+    def _order(self, verb: str, action: Callable[[], None]) -> None:
         def run() -> None:
             try:
                 action()
             except Exception as error:
-                self.failure = f"{type(error).__name__}: {error}"
+                _log.warning("%s failed to %s (%s: %s).", self.name, verb, type(error).__name__, error)
+                self.has_failed = True
 
         order = threading.Thread(target=run, name="utm-positioner", daemon=True)
         order.start()
