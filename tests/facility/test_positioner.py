@@ -12,7 +12,7 @@ from ophyd import Signal, SoftPositioner
 
 from utm_ophyd import MachineFault, RefusedError, Specimen
 from utm_ophyd._profile_files import validate_profile
-from utm_plans import cycle, hold, ramp, tensile
+from utm_plans import cycle, hold, home, ramp, tensile
 
 BAR = Specimen.strip(5, 2, grip_distance=50)
 MODULUS, FRAME, SLACK, HOME = 2000, 4000, 0.05, 12.5  # MPa, N/mm, mm, and the stage's own reading at the start
@@ -205,6 +205,15 @@ def test_between_plans_its_owner_may_move_it(new_rig):
     assert max(rig.stage.targets) == pytest.approx(-1.9)
 
 
+def test_a_new_zero_leaves_the_positioners_own_alone(new_rig):
+    rig = new_rig()
+    machine = rig.lab.machine
+    rig.lab.RE(ramp(machine, speed=120, until_position=-0.6))
+    rig.lab.RE(home(machine, to="here"))
+    rig.lab.RE(ramp(machine, speed=60, until_position=0.1))
+    assert (machine.motor.position, rig.stage.travel) == pytest.approx((0.1, -0.5))
+
+
 def test_other_units_and_directions_take_a_scale(new_lab):
     stage = SoftPositioner(name="stage", egu="um", init_pos=0.0)
     force = Signal(name="force", value=0.0)
@@ -233,3 +242,5 @@ def test_mistakes_are_refused(new_lab):
     assert stage.targets == []
     with pytest.raises(RefusedError, match="no pins"):
         profile(enable="D4")
+    with pytest.raises(RefusedError, match=r"^test: drive.resolution should be greater than 0, not 0\.$"):
+        profile(resolution=0)

@@ -80,15 +80,10 @@ class LoadCell(_Cell):
     clock: Pin
 
 
-def _counts_for(cell: dict[str, Any]) -> float:
-    """The power of ten that best fills the range of a board's converter."""
-    return float(10 ** math.floor(math.log10(ADC_FULL_SCALE / 2 / cell.get("capacity", 1))))
-
-
 class ForceSignal(_Cell):
     """The cell of a positioner's axis. Its readings are turned into counts, as a board's are."""
 
-    counts_per_unit: Number = Field(default_factory=_counts_for)
+    counts_per_unit: Number = 0.0  # for the power of ten that best fills the range of a converter
     sample_rate: Annotated[int, DIGITS, Field(ge=5, le=100)] = 10
 
 
@@ -249,8 +244,12 @@ class Profile(MachineProfile):
     @field_validator("load_cell", mode="wrap")
     @classmethod
     def _suits_the_drive(cls, table: Any, either: object, info: ValidationInfo) -> _Cell:
-        kind = ForceSignal if isinstance(info.data.get("drive"), Positioner) else LoadCell
-        return kind.model_validate(table, context=info.context)
+        drive = info.data.get("drive")  # None if it is wrong, which must not make the cell look wrong too
+        if not (isinstance(drive, Positioner) or (drive is None and isinstance(table, dict) and "data" not in table)):
+            return LoadCell.model_validate(table, context=info.context)
+        signal = ForceSignal.model_validate(table, context=info.context)
+        counts = signal.counts_per_unit or 10.0 ** math.floor(math.log10(ADC_FULL_SCALE / 2 / signal.capacity))
+        return signal.model_copy(update={"counts_per_unit": counts})
 
     @field_validator("rotation", mode="before")
     @classmethod

@@ -19,6 +19,10 @@ class _PairedLoad(Load):
         super().add(raw, self.measured)
         self._before = self.measured
 
+    def shift_positions(self, by: int) -> None:
+        super().shift_positions(by)
+        self.measured, self._before = self.measured + by, self._before + by
+
 
 class HostAxis(Axis):
     """The positioner is only ever sent as far as the count has come, so it stops by itself if this process does."""
@@ -52,6 +56,11 @@ class HostAxis(Axis):
         if self.fault:
             self._stage.abandon_orders()
         super().clear()
+
+    def set_position(self, position: int) -> None:
+        self._stage.zero += self.position - position
+        super().set_position(position)
+        self._sent = position
 
     def plan(self, now: float) -> float:
         # A segment ends when the positioner is there, or the next one would cut the corner.

@@ -41,7 +41,7 @@ class HostBoard(VirtualBoard):
     def take(self, seen: Observation) -> None:
         if (axis := self._axis) is None:
             return
-        axis.see(seen.position)
+        axis.see(seen.position - self._stage.zero)
         if seen.stamp != self._stamp:
             self._stamp, self._stale_for, self._bad = seen.stamp, 0.0, 0
             axis.cell.fault = Fault.NONE
@@ -116,8 +116,6 @@ class HostBoard(VirtualBoard):
         axis.trip(fault)
 
     def _obey(self, command: m.Command) -> Reply:
-        if isinstance(command, m.ZeroPosition):  # the positioner's coordinates are its owner's
-            return Reply.UNSUPPORTED
         return super()._obey(command._replace(pins=_ALL_WIRED) if isinstance(command, m.Configure) else command)
 
     @staticmethod

@@ -30,6 +30,7 @@ class Stage:
         self.drive = drive = profile.drive
         self._positioner, self._signal = _checked_pair(devices)
         self.name = str(getattr(self._positioner, "name", "the positioner"))
+        self.zero = 0  # the axis's, in counts from where it first stood: the positioner's own is its owner's
         self.has_failed = False  # to move, or to stop
         self._orders: list[threading.Thread] = []
         self._is_cancelled, self._has_ended = threading.Event(), threading.Event()
@@ -71,9 +72,10 @@ class Stage:
 
     def go(self, position: int) -> None:
         self._is_cancelled, self._has_ended = is_cancelled, has_ended = threading.Event(), threading.Event()
+        target = self._origin + (self.zero + position) / self._steps
 
         def move() -> None:
-            status = self._positioner.set(self._origin + position / self._steps)
+            status = self._positioner.set(target)
             if is_cancelled.is_set():  # the stop may have overtaken it
                 self._stop()
                 return
