@@ -74,7 +74,12 @@ def machine_files() -> dict[str, Path]:
 
 def plans() -> dict[str, Callable[..., Any]]:
     """Whole tests by name."""
-    return _gather("utm_plans", "plan", _named_plan)
+    return {name: plan for name, plan in _gather("utm_plans", "plan", _named_plan).items() if name[0] != "_"}
+
+
+def step(name: str) -> Callable[..., Any]:
+    """A plan that is no test, and is offered only to the console."""
+    return _gather("utm_plans", "plan", _named_plan)[f"_{name}"]
 
 
 def _is_built_in(plugin: str | None) -> bool:

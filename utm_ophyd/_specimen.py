@@ -20,6 +20,7 @@ _DUMBBELLS: dict[str, tuple[float, float, float, float, float | None]] = {
     "iso527-1B": (10, 60, 50, 115, 4),
     "iso527-5A": (4, 25, 20, 50, 2),
 }
+STANDARD_TYPES = tuple(_DUMBBELLS)
 _FLAT = ("width", "thickness")
 _ROUND = ("diameter", "inner_diameter")
 _LENGTHS = (*_FLAT, *_ROUND, "gauge_length", "grip_distance", "narrow_length", "span")

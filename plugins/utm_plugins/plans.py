@@ -21,7 +21,43 @@ def utm_plans() -> Iterable[Callable[..., Any]]:
         plans.polish,
         plans.calibrate_force,
         plans.calibrate_compliance,
+        _tare,
+        _seat,
+        _go_back,
     ]
+
+
+# The console's buttons. Their underscores keep them out of the lists of plans.
+
+
+def _tare(machine: Any) -> Any:
+    from utm_plans import tare
+
+    for axis in machine.axes:
+        yield from tare(axis)
+
+
+def _seat(machine: Any, specimen: Any, kind: str, force: Any) -> Any:
+    from bluesky.plan_stubs import mv
+
+    from utm_ophyd.devices._machine import Mounted
+    from utm_plans._monotonic_tests import _preload
+
+    axis = machine.rotation if kind == "torsion" else machine
+    if axis.mounted.get().specimen != specimen:
+        yield from mv(axis.mounted, Mounted(specimen, kind))
+    yield from _preload(axis, force, -1 if kind in ("compression", "flexure") else 1, 0)[0]
+
+
+def _go_back(machine: Any) -> Any:
+    from bluesky.plan_stubs import mv
+
+    from utm_ophyd.devices._machine import Mounted
+    from utm_plans import return_to_start
+
+    yield from mv(machine.mounted, Mounted())
+    for axis in machine.axes:
+        yield from return_to_start(axis)
 
 
 def _with_a_specimen(stub: Callable[..., Any]) -> Callable[..., Any]:
@@ -32,5 +68,6 @@ def _with_a_specimen(stub: Callable[..., Any]) -> Callable[..., Any]:
         return stub(machine, **options)
 
     machine, *options = inspect.signature(stub).parameters.values()
+    options = [each for each in options if each.name not in ("detectors", "stream")]  # devices cannot be typed
     steps.__signature__ = inspect.Signature([machine, machine.replace(name="specimen"), *options])  # type: ignore[attr-defined]
     return steps

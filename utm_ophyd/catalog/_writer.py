@@ -59,15 +59,15 @@ class Writer:
         self._runs: list[_LiveRun] = []
         self._by_parent: dict[str, _LiveRun] = {}
         self._wake = threading.Event()
-        self._last: Document | None = None
+        self._last = threading.local()  # monitors emit from threads of their own
         self._is_closing = False
         self._thread = threading.Thread(target=self._work, name="utm-journal", daemon=True)
         self._thread.start()
 
     def __call__(self, name: str, document: Document) -> None:
-        if document is self._last:  # a test subscribes us, in case its RunEngine has not
+        if document is getattr(self._last, "document", None):  # a test subscribes us, in case its RunEngine has not
             return
-        self._last = document
+        self._last.document = document
         if name == "start":
             self._by_parent[document["uid"]] = run = _LiveRun(self.folder, document)
             self._runs.append(run)

@@ -1,6 +1,5 @@
 """`utm calibrate camera`."""
 
-import re
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -36,16 +35,16 @@ def calibrate_camera(
     from .._units import positive
     from ..catalog import Catalog
     from ..report._text import console, plain
-    from ..vision._calibration import STILLS, Lens, calibrate, measure_lens
+    from ..vision._calibration import STILLS, Lens, calibrate, corners_of, measure_lens
     from ..vision._images import read_picture
 
     settings = (load_profile(machine).camera if machine else None) or Camera()
     lens, shape = None, None
     if board:
-        if not (square and (counts := re.fullmatch(r"([3-9]|[1-9]\d)[x×]([3-9]|[1-9]\d)", corners.lower()))):
-            raise RefusedError("--board needs --square, and --corners such as 9x6.")
+        if not square:
+            raise RefusedError("--board needs --square, the side of one square.")
         shape = (picture := read_picture(board)).shape
-        lens = measure_lens(picture, (int(counts[1]), int(counts[2])), positive(square, "mm", "--square"))
+        lens = measure_lens(picture, corners_of(corners), positive(square, "mm", "--square"))
     if sim:
         from ..sim._camera import Pose, Renderer
         from ..sim._materials import find_material

@@ -17,7 +17,9 @@ from . import (
     _data,
     _doctor,
     _flash,
+    _gui,
     _import,
+    _ioc,
     _listings,
     _report,
     _run,
@@ -52,8 +54,10 @@ app.command(context_settings=_PASS_ON, add_help_option=False)(_run.run)
 app.command(context_settings=_PASS_ON, add_help_option=False)(_run.calibrate)
 for _command in (
     _check.check,
+    _gui.gui,
     _shell.shell,
     _sim.sim,
+    _ioc.ioc,
     _analyze.analyze,
     _import.import_files,
     _strain.strain,
@@ -79,10 +83,13 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         length = 1 if "=" in words[0] else 2
         words = words[length:] + words[:length]
     if (
-        words and words[0] in ("run", "shell", "calibrate") and "--camera" in words[:-1]
+        words and words[0] in ("run", "shell", "calibrate", "gui") and "--camera" in words[:-1]
     ):  # its value is optional, which typer cannot express
         at = words.index("--camera")
         words[at] = words[at] if words[at + 1].startswith("-") else "--camera-source"
+    if words[:1] != ["shell"] and not any(".py" in word for word in words[:2]):
+        # Only users' own code can want EPICS, whose client would else open a socket to the network.
+        os.environ.setdefault("OPHYD_CONTROL_LAYER", "dummy")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console that lacks "µ" is no reason to fail

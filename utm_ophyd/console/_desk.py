@@ -53,13 +53,17 @@ def rows(catalog: Catalog) -> list[dict[str, Any]]:
     return catalog._rows()
 
 
+def summaries(catalog: Catalog, uids: list[str]) -> list[dict[str, Any]]:
+    return list(map(catalog.summary, uids))
+
+
 def view(catalog: Catalog, uids: list[str]) -> tuple[list[dict[str, Any]], Chart | str]:
     """Their summaries, and their chart or why there is none."""
-    summaries = list(map(catalog.summary, uids))
+    found = summaries(catalog, uids)
     try:
-        return summaries, chart_of([(catalog.curve(each["uid"]), each) for each in summaries], _MOST_POINTS // (len(uids) + 5))
+        return found, chart_of([(catalog.curve(each["uid"]), each) for each in found], _MOST_POINTS // (len(uids) + 5))
     except RefusedError as error:
-        return summaries, str(error)
+        return found, str(error)
 
 
 def reanalyze(catalog: Catalog, uids: list[str], specimen: dict[str, Any], choices: dict[str, Any]) -> None:

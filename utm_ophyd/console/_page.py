@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 _Element = TypeVar("_Element", bound=ui.element)
 _PERIOD = 0.2  # s between looks at the machine
-_KEYS = r"[;.]? ?\b(?:Enter (?:goes on|starts|moves back)|[a-z] (?:ends|skips)\b)[^;:]*"  # said by buttons here
+_KEYS = r"[;,]? (?:Enter goes on|then press Enter|[a-z] (?:ends|skips)\b[^;:]*)"  # which buttons stand for here
 
 
 @dataclass

@@ -28,11 +28,11 @@ from ._machine_page import machine_page
 from ._page import Console, Page
 from ._runs_page import RunsScreen
 from ._station import Station
-from ._test_page import TestScreen
+from ._test_page import TestingScreen
 
 _SCREENS: dict[str, Callable[[Page], object]] = {
     "/machine": machine_page,
-    "/test": TestScreen,
+    "/test": TestingScreen,
     "/calibrate": CalibrationScreen,
     "/runs": RunsScreen,
 }

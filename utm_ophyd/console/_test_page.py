@@ -3,14 +3,12 @@
 import inspect
 from typing import Any
 
-from bluesky import plan_stubs as bps
 from nicegui import ui
 
 from .._errors import RefusedError
 from .._plan_parameters import takes_a_specimen
-from .._plugins import plans, stubs
+from .._plugins import plans, step
 from ..devices import Machine
-from ..devices._machine import Mounted
 from . import _desk, _widgets
 from ._draft import keywords_for
 from ._entry import entry_form
@@ -19,7 +17,7 @@ from ._page import Page
 _TESTING = "Testing"
 
 
-class TestScreen:
+class TestingScreen:
     def __init__(self, page: Page) -> None:
         self._page, self._t, self._station, self._draft = page, page.t, page.station, page.console.draft
         with ui.element("main"):
@@ -50,7 +48,7 @@ class TestScreen:
                 with side:
                     entry_form(page)
                 with ui.element().classes("panel checks"):
-                    page.redrawn(self._draw_checks, lambda: repr((self._draft, machine.profile is None)), "lines")
+                    page.redrawn(self._draw_checks, lambda: repr(self._draft), "lines")
                     _widgets.camera_view(page) if has_camera else None
             else:
                 chart = ui.echart({}).classes("chart")
@@ -60,7 +58,8 @@ class TestScreen:
 
     def _draw_checks(self) -> None:
         ui.label(self._t("Before the test")).classes("heading")
-        for finding in self._draft.checks(self._station.machine):
+        machine = self._station.machine
+        for finding in self._draft.checks(machine) if machine else ():
             ui.label(self._t(finding.text)).classes(f"finding {finding.verdict}")
 
     def _draw_controls(self, machine: Any, *, is_entry: bool) -> None:
@@ -71,10 +70,10 @@ class TestScreen:
                 for number, axis in enumerate(machine.axes if is_powered else ()):
                     self._draw_jog(number, is_rotary=axis.profile.axis == "rotary")
                 if is_entry:
-                    page.button(t("Tare"), lambda: self._station.run("Taring", self._tare))
+                    page.button(t("Tare"), lambda: self._station.run("Taring", step("tare")))
                     page.button(t("Preload"), self._preload)
                 else:
-                    page.button(t("Go back"), lambda: self._station.run("Moving", self._go_back))
+                    page.button(t("Go back"), lambda: self._station.run("Moving", step("go_back")))
             if is_entry:
                 page.button(t("Start"), self._start, "color=positive").classes("main")
             else:
@@ -93,26 +92,10 @@ class TestScreen:
                 button.props.update({"aria-label": f"{name}, {pace}", "title": f"{name}, {pace}"})
                 self._page.enabled(button)
 
-    def _tare(self, machine: Machine) -> Any:
-        for axis in machine.axes:
-            yield from stubs()["tare"](axis)
-
     def _preload(self) -> None:
         specimen, plan = self._draft.to_specimen(), plans()[self._draft.plan]
-        kind, keywords = getattr(plan, "test_kind", None) or "tensile", keywords_for(plan, self._options)
-
-        def seat(machine: Machine) -> Any:
-            axis = machine.rotation if kind == "torsion" else machine
-            if axis.mounted.get().specimen != specimen:
-                yield from bps.mv(axis.mounted, Mounted(specimen, kind))
-            yield from stubs()["seat"](axis, kind, keywords.get("preload"))
-
-        self._station.run("Preloading", seat)
-
-    def _go_back(self, machine: Machine) -> Any:
-        yield from bps.mv(machine.mounted, Mounted())
-        for axis in machine.axes:
-            yield from stubs()["return_to_start"](axis)
+        kind, force = getattr(plan, "test_kind", None) or "tensile", self._options.get("preload") or None
+        self._station.run("Preloading", lambda machine: step("seat")(machine, specimen, kind, force))
 
     @property
     def _options(self) -> dict[str, Any]:

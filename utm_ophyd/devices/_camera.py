@@ -38,7 +38,7 @@ class Camera(Device):
     disk_budget = Component(Setting, apply="_set_disk_budget", kind=Kind.config)  # MB for each run
 
     def __init__(self, source: Source, settings: CameraProfile, now: Callable[[], float], *, name: str) -> None:
-        self.source, self._now = source, now
+        self.source, self.now = source, now
         self.watch: Watch | None = None
         self.find_calibration: Callable[[str, tuple[int, int]], Any] = lambda name, resolution: None
         self.calibration: Any = None
@@ -91,7 +91,7 @@ class Camera(Device):
             self.calibration = self.find_calibration(self.source.name, (picture.shape[1], picture.shape[0]))
             return Tracker(picture, points, region=region, undistort=self.calibration and self.calibration.undistort)
 
-        self.watch = Watch(self.source, self.frame_rate.get(), new_tracker, self._now())
+        self.watch = Watch(self.source, self.frame_rate.get(), new_tracker, self.now())
         return self.watch
 
     def end(self) -> None:
@@ -120,7 +120,7 @@ class Camera(Device):
     def trigger(self) -> StatusBase:
         """Wait for a frame that was taken since now."""
         watch = self.watch if self.watch and not self.watch.ended.done() else self.begin()
-        status, since = Status(self), self._now()
+        status, since = Status(self), self.now()
         seen: Future[None] = Future()
 
         def look(sighting: Sighting | None = None) -> None:

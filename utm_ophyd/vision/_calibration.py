@@ -1,5 +1,6 @@
 """A camera's calibration: its scale, its lens, the pattern that it sees, and its noise."""
 
+import re
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -83,6 +84,12 @@ def load_calibration(folder: Path, source: str, resolution: tuple[int, int]) -> 
         if (found.source, found.resolution) == (source, resolution):
             return found
     return None
+
+
+def corners_of(text: str) -> tuple[int, int]:
+    if not (counts := re.fullmatch(r"([3-9]|[1-9]\d) ?[x×] ?([3-9]|[1-9]\d)", text.strip().lower())):
+        raise RefusedError(f"Give the board's inner corners as columns by rows, such as 9x6; not {text[:20]!r}.")
+    return int(counts[1]), int(counts[2])
 
 
 def measure_lens(board: NDArray[Any], corners: tuple[int, int], square: float) -> Lens:
