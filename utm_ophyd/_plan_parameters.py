@@ -39,7 +39,10 @@ def parameters_of(plan: Plan, label: Callable[[str], str]) -> list[Parameter]:
     own = list(inspect.signature(plan).parameters.values())[2 if takes_a_specimen(plan) else 1 :]
     helps = _COMMON_HELP | _parameter_help(plan)
     named = [each for each in own if each.name != "md" and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
-    return [Parameter(each.name, each.default, *_reading(each, label(each.name), helps.get(each.name, ""))) for each in named]
+    return [
+        Parameter(each.name, each.default, *_reading(each, label(each.name), helps.get(each.name, "")))
+        for each in named
+    ]
 
 
 def _reading(parameter: inspect.Parameter, label: str, help: str) -> tuple[Any, str, Callable[[Any], Any]]:

@@ -1,6 +1,6 @@
 """Spanish for the console and reports.
 
-Messages are made, and stored, in English. They are looked up whole, and then sentence by sentence, in `es.toml`,
+Messages are made, and stored, in English. They are looked up sentence by sentence in `es.toml`,
 where {} stands for whatever varies. What is not found stays in English.
 """
 
@@ -23,7 +23,7 @@ class Language:
     def __call__(self, text: str, *values: object) -> str:
         """`values` fill the text's {}, and are left as they are."""
         if self.code != "en":
-            text = _phrases(self.code).get(text, text) if values else _translated(self.code, text)
+            text = _translated(self.code, text)
         return text.format(*values) if values else text
 
     def name(self, key: str) -> str:

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from .._profile.camera import Camera
 
 
-
 def calibrate_camera(
     piece: SpecimenOptions,
     machine: Annotated[str | None, option("The profile whose [camera] this is.", "NAME|FILE")] = None,

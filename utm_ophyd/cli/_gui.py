@@ -20,7 +20,9 @@ def gui(
     camera: Annotated[bool | None, typer.Option("--camera/--no-camera", help="Measure strain with the camera.")] = None,
     camera_source: Annotated[str | None, option("0, /dev/video0 or pi. May follow --camera.", "SOURCE")] = None,
     catalog: CatalogOption = None,
-    host: Annotated[str, option("The address to listen on. By default loopback, for this computer alone.", "IP")] = LOOPBACK,
+    host: Annotated[
+        str, option("The address to listen on. By default loopback, for this computer alone.", "IP")
+    ] = LOOPBACK,
     http_port: Annotated[int | None, option("By default 8080, or any that is free.", "N")] = None,
     language: Annotated[str | None, option("en or es. By default the browser's.", "CODE")] = None,
     browser: Annotated[bool, typer.Option("--browser/--no-browser", help="Open the link, from a terminal.")] = True,
@@ -29,7 +31,7 @@ def gui(
     from .._language import Language
 
     if port and port.isdecimal() and http_port is None:
-        port, http_port = None, int(port)
+        http_port, port = int(port), None
     if not machine and (port or sim or fault):
         raise RefusedError("Say which machine, too: --machine NAME.")
     language = language and Language(language).code
@@ -42,5 +44,11 @@ def gui(
     with listener:
         from ..console._server import serve
 
-        lab: dict[str, Any] = {"machine": machine, "port": port, "sim": sim, "realtime": realtime, "faults": fault or ()}
+        lab: dict[str, Any] = {
+            "machine": machine,
+            "port": port,
+            "sim": sim,
+            "realtime": realtime,
+            "faults": fault or (),
+        }
         serve(listener, catalog, lab | {"camera": camera_source or camera} if machine else None, language, browser)

@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     from .._lab import Lab
 
 
-
 def demo(
     material: Annotated[str, option("What to simulate: pla, abs, aluminium...", "MATERIAL")] = "pla",
     plot: PlotOption = Path("utm-demo.png"),

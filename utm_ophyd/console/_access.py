@@ -70,12 +70,16 @@ class Access:
     def _instead(self, connection: HTTPConnection) -> Response | None:
         headers, known = connection.headers, self.visitor(connection)
         origin, host = headers.get("origin"), headers.get("host")
-        is_embedded = headers.get("sec-fetch-site") in ("cross-site", "same-site") and headers.get("sec-fetch-dest") != "document"
+        is_embedded = (
+            headers.get("sec-fetch-site") in ("cross-site", "same-site") and headers.get("sec-fetch-dest") != "document"
+        )
         if is_embedded or (origin is not None and urlsplit(origin).netloc != host):
             return PlainTextResponse("Other sites cannot use this console.\n", 403)
         if (typed := connection.query_params.get("token")) is None:
             return None if known else PlainTextResponse(_TURNED_AWAY, 403)
-        has_token, may_watch = (secrets.compare_digest(typed.encode(), each.encode()) for each in (self.token, self.watching_token))
+        has_token, may_watch = (
+            secrets.compare_digest(typed.encode(), each.encode()) for each in (self.token, self.watching_token)
+        )
         if not (has_token or may_watch):
             return PlainTextResponse(_TURNED_AWAY, 403)
         visitor = known if known and known.has_token >= has_token else Visitor(secrets.token_urlsafe(24), has_token)

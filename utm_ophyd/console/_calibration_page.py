@@ -21,7 +21,9 @@ _RESOLUTIONS = ((640, 480), (1280, 720), (1920, 1080), (2592, 1944), (3840, 2160
 class CalibrationScreen:
     def __init__(self, page: Page) -> None:
         self._page, self._t, self._station = page, page.t, page.station
-        self._plans = {name.removeprefix(CALIBRATION): plan for name, plan in plans().items() if name.startswith(CALIBRATION)}
+        self._plans = {
+            name.removeprefix(CALIBRATION): plan for name, plan in plans().items() if name.startswith(CALIBRATION)
+        }
         self._choice = page.console.draft.options.setdefault(CALIBRATION, {"kind": "force", "axis": 0})
         self._board: list[Any] = []  # the lens, and the size of the picture that showed it
         with ui.element("main"):
@@ -30,13 +32,15 @@ class CalibrationScreen:
     @property
     def _axis(self) -> Machine:
         axes: tuple[Machine, ...] = self._station.machine.axes
-        return axes[min(self._choice["axis"], len(axes) - 1)]
+        return axes[-1 if self._choice["axis"] else 0]
 
     def _draw(self) -> None:
         page, t, machine = self._page, self._t, self._station.machine
         if not isinstance(machine, Machine):
             with ui.element().classes("panel alone"):
-                ui.label(t("This machine has nothing to calibrate here.") if machine else t("Connect to a machine first."))
+                ui.label(
+                    t("This machine has nothing to calibrate here.") if machine else t("Connect to a machine first.")
+                )
             return
         kind = self._choice["kind"]
         with ui.element().classes("panel side"), ui.element().classes("fields"):
@@ -75,16 +79,28 @@ class CalibrationScreen:
         made, load = self._axis.calibrations.get(kind), profile.units.load
         head = [f"{t('Reference')}, {load}", f"{t('Reading')}, {load}", f"{t('Error')}, %"]
         if self._station.task:
-            pairs = [(each["reference"], each["counts"] / profile.load_cell.counts_per_unit) for each in self._station.events]
+            pairs = [
+                (each["reference"], each["counts"] / profile.load_cell.counts_per_unit) for each in self._station.events
+            ]
             self._table(head, [(true, read, 100 * (read / true - 1)) for true, read in reversed(pairs)])
             return
         when = made and t("Calibrated on {}", f"{datetime.fromtimestamp(made.time):%Y-%m-%d %H:%M}")
         ui.label(when or t("Not calibrated yet")).classes("heading")
         if made and kind == "force":
             grade, lowest = made.values["class"], made.values["lowest_within_1_percent"]
-            ui.label(t("Class {} of ISO 7500-1, not counting the reference's own error.", t.number(f"{grade:g}")) if grade else t("No class of ISO 7500-1 is met."))
-            ui.label(t("Within 1 % from {} {} up.", t.number(f"{lowest:.4g}"), load) if lowest else t("No load is within 1 %."))
-            self._table(head, [(each["reference"], each["reading"], each["error_percent"]) for each in made.values["points"]])
+            ui.label(
+                t("Class {} of ISO 7500-1, not counting the reference's own error.", t.number(f"{grade:g}"))
+                if grade
+                else t("No class of ISO 7500-1 is met.")
+            )
+            ui.label(
+                t("Within 1 % from {} {} up.", t.number(f"{lowest:.4g}"), load)
+                if lowest
+                else t("No load is within 1 %.")
+            )
+            self._table(
+                head, [(each["reference"], each["reading"], each["error_percent"]) for each in made.values["points"]]
+            )
         elif made:
             head = [f"{t.name('load')}, {load}", f"{t('Deflection')}, {profile.units.position}"]
             self._table(head, list(zip(made.values["load"], made.values["deflection"], strict=True)))
@@ -103,7 +119,13 @@ class CalibrationScreen:
             ui.label(t("Connect again, with the camera.")).classes("wide")
             return
         now = "{} x {}".format(*camera.resolution.get())
-        form = {"resolution": now, "contrast": f"{camera.contrast.get():g}", "exposure": "", "corners": "9x6", "square": ""}
+        form = {
+            "resolution": now,
+            "contrast": f"{camera.contrast.get():g}",
+            "exposure": "",
+            "corners": "9x6",
+            "square": "",
+        }
 
         def adjust() -> None:
             camera.resolution.put([int(side) for side in form["resolution"].split(" x ")])
@@ -116,12 +138,19 @@ class CalibrationScreen:
         page.entry(ui.input(t("Contrast")), form, "contrast")
         page.entry(ui.input(t("Exposure"), suffix="ms"), form, "exposure")
         page.button(t("Apply"), lambda: self._station.begin("Adjusting", adjust)).classes("wide")
-        ui.label(t("1. For scale and lens: hold a chessboard where the specimen will be.")).classes("wide")
+        ui.label(t("First, for scale and lens: hold a chessboard where the specimen will be.")).classes("wide")
         page.entry(ui.input(t("Inner corners")), form, "corners")
         page.entry(ui.input(t("Square"), suffix="mm"), form, "square")
-        page.button(t("Measure the board"), lambda: self._station.begin("Calibrating", lambda: self._measure_board(camera, form))).classes("wide")
-        ui.label(t("2. Grip a patterned specimen, and keep it still.")).classes("wide")
-        page.button(t("Start the calibration"), lambda: self._station.begin("Calibrating", lambda: self._calibrate(camera)), "color=positive").classes("wide")
+        page.button(
+            t("Measure the board"),
+            lambda: self._station.begin("Calibrating", lambda: self._measure_board(camera, form)),
+        ).classes("wide")
+        ui.label(t("Then grip a patterned specimen, and keep it still.")).classes("wide")
+        page.button(
+            t("Start the calibration"),
+            lambda: self._station.begin("Calibrating", lambda: self._calibrate(camera)),
+            "color=positive",
+        ).classes("wide")
 
     def _measure_board(self, camera: Any, form: dict[str, str]) -> None:
         from ..vision._calibration import corners_of, measure_lens, stills_from
@@ -129,7 +158,7 @@ class CalibrationScreen:
         corners, square = corners_of(form["corners"]), positive(form["square"], "mm", "The square")
         *_, picture = stills_from(camera.source, 6)  # the first may be old
         self._board[:] = measure_lens(picture, corners, square), picture.shape[::-1]
-        self._page.console.findings = ["The board is measured. Go on to step 2."]
+        self._page.console.findings = ["The board is measured."]
 
     def _calibrate(self, camera: Any) -> None:
         from ..vision._calibration import calibrate, stills_from

@@ -30,7 +30,10 @@ class Desk:
         self._executor: Any = None
 
     async def do(
-        self, job: Callable[Concatenate[Catalog, _Arguments], _Outcome], *arguments: _Arguments.args, **keywords: _Arguments.kwargs
+        self,
+        job: Callable[Concatenate[Catalog, _Arguments], _Outcome],
+        *arguments: _Arguments.args,
+        **keywords: _Arguments.kwargs,
     ) -> _Outcome:
         self._executor = loky.get_reusable_executor(1, timeout=_IDLE_FOR, initializer=_leave_ctrl_c_to_the_console)
         return await asyncio.wrap_future(self._executor.submit(_in_catalog, self._location, job, arguments, keywords))

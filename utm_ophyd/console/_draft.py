@@ -43,7 +43,9 @@ def plans_for(machine: Any) -> dict[str, Plan]:
 
     known, own = plans(), (machine.profile.usual.plan or "tensile").replace("-", "_")
     first = {own: known[own]} if own in known else {}
-    return first | {name: plan for name, plan in known.items() if suits(name, plan) and not name.startswith(CALIBRATION)}
+    return first | {
+        name: plan for name, plan in known.items() if suits(name, plan) and not name.startswith(CALIBRATION)
+    }
 
 
 def keywords_for(plan: Plan, typed: dict[str, Any]) -> dict[str, Any]:

@@ -44,7 +44,9 @@ def entry_form(page: Page) -> None:
             chosen.on_value_change(page.action(lambda: use_method(chosen.value)))
         if takes_a_specimen(plan):
             draw_specimen()
-        page.entry(ui.select({name: t.name(name) for name in plans}, label=t("Test")), vars(draft), "plan").classes("wide")
+        page.entry(ui.select({name: t.name(name) for name in plans}, label=t("Test")), vars(draft), "plan").classes(
+            "wide"
+        )
         ui.label(t(summary_line(plan))).classes("hint wide")
         values = draft.options.setdefault(draft.plan, {})
         unused = (_BOARD_ONLY if kind == "hand-torsion" else ("scale_unit",)) if draft.plan == "torsion_sweep" else ()

@@ -70,4 +70,8 @@ def machine_page(page: Page) -> None:
         page.redrawn(draw_details, lambda: (form["machine"], form["is_real"]), "fields")
         with ui.element().classes("buttons"):
             page.button(t("Connect"), connect, "color=positive")
-            page.button(t("Disconnect"), lambda: station.begin("Disconnecting", station.disconnect), when=lambda: page.is_free and station.lab)
+            page.button(
+                t("Disconnect"),
+                lambda: station.begin("Disconnecting", station.disconnect),
+                when=lambda: page.is_free and station.lab,
+            )

@@ -89,7 +89,7 @@ class Page:
 
     def redrawn(self, draw: Callable[[], Any], depends_on: Callable[[], Any], classes: str) -> None:
         """A part of the page that is made afresh whenever what it depends on changes."""
-        container, drawn_for, owned = ui.element().classes(classes), [], list[Callable[[], Any]]()
+        container, drawn_for, owned = ui.element().classes(classes), list[Any](), list[Callable[[], Any]]()
 
         def look() -> None:
             if drawn_for != [now := depends_on()]:
@@ -122,7 +122,9 @@ class Page:
 
         return act
 
-    def button(self, text: str, do: Callable[[], Any], look: str = "outline", when: Callable[[], Any] | None = None) -> ui.button:
+    def button(
+        self, text: str, do: Callable[[], Any], look: str = "outline", when: Callable[[], Any] | None = None
+    ) -> ui.button:
         return self.enabled(ui.button(text, on_click=self.action(do)).props(f"no-caps {look}"), when)
 
     def enabled(self, element: _Element, when: Callable[[], Any] | None = None) -> _Element:
@@ -179,7 +181,11 @@ class Page:
         if fault:
             with ui.element().classes("notice fault").props("role=alert"):
                 ui.label(sentence(t(fault)))
-                self.button(t("Clear the fault"), lambda: station.begin("Clearing", station.machine.clear_fault), "color=negative")
+                self.button(
+                    t("Clear the fault"),
+                    lambda: station.begin("Clearing", station.machine.clear_fault),
+                    "color=negative",
+                )
         if message and message != fault:
             with ui.element().classes("notice").props("role=alert"):
                 ui.label(sentence(t(message)))
@@ -190,11 +196,15 @@ class Page:
             return
         t, kind = self.t, self.station.machine.profile.kind
         keys = {"s": t("Skip")} if "s skips" in question.prompt else {}
-        keys |= {"u": t("Undo"), "b": t("It broke"), "r": t("Unload")} if kind == "hand-torsion" and self.station.start else {}
+        keys |= (
+            {"u": t("Undo"), "b": t("It broke"), "r": t("Unload")}
+            if kind == "hand-torsion" and self.station.start
+            else {}
+        )
         keys |= {"q": t("End")} if kind == "hand-torsion" or "q ends" in question.prompt else {}
         lines = [line for line in re.sub(_KEYS, "", question.prompt).splitlines() if not line.startswith("u undoes")]
         with ui.element().classes("notice question"):
-            ui.label("\n".join(t(line.strip(" :")) for line in lines if line.strip(" :")))
+            ui.label("\n".join(t(line.strip(" :;")) for line in lines if line.strip(" :")))
             typed = ui.input(t("Answer"), value=question.suggestion).props("dense outlined autofocus bg-color=white")
             typed.set_visibility(question.task not in ("hang", "confirm") and kind != "polisher")
 

@@ -40,9 +40,13 @@ def recipe_form(page: Page, values: dict[str, Any]) -> None:
         page.entry(ui.select({key: each.name for key, each in recipes.items()}, label=t("Recipe")), values, "recipe")
         recipe = recipes[values["recipe"]]
         for number, step in enumerate(recipe.step, 1):
-            ui.label(f"{number}. {t(step.abrasive or step.name)} · {step.seconds:g} s · {step.rpm:g} rpm").classes("hint")
+            ui.label(f"{number}. {t(step.abrasive or step.name)} · {step.seconds:g} s · {step.rpm:g} rpm").classes(
+                "hint"
+            )
         if edited["of"] != values["recipe"]:
-            edited.update(of=values["recipe"], name="", is_open=False, steps=[step.model_dump() for step in recipe.step])
+            edited.update(
+                of=values["recipe"], name="", is_open=False, steps=[step.model_dump() for step in recipe.step]
+            )
         with ui.expansion(t("Change, and save as your own")).props("dense").bind_value(edited, "is_open"):
             for number, typed in enumerate(steps := edited["steps"], 1):
                 with ui.element().classes("fields"):
@@ -66,5 +70,9 @@ def _as_toml(name: str, steps: list[dict[str, Any]]) -> str:
 
     lines = ["format = 1", f"name = {spelt(name)}"]
     for step in steps:
-        lines += ["", "[[step]]", *(f"{key} = {spelt(value)}" for key, value in step.items() if value not in (None, "", {}))]
+        lines += [
+            "",
+            "[[step]]",
+            *(f"{key} = {spelt(value)}" for key, value in step.items() if value not in (None, "", {})),
+        ]
     return "\n".join([*lines, ""])

@@ -30,14 +30,24 @@ class RunsScreen:
         self._changes = 0
         with ui.element("main"), ui.element().classes("screen"):
             with ui.element().classes("panel side list"):
-                self._search = ui.input(t("Search"), on_change=self._list).props("dense outlined clearable debounce=250")
+                self._search = ui.input(t("Search"), on_change=self._list).props(
+                    "dense outlined clearable debounce=250"
+                )
                 heads = {"name": t("Specimen"), "when": t("Date"), "strength": "MPa"}
                 columns = [{"name": key, "field": key, "label": text, "align": "left"} for key, text in heads.items()]
-                self._table = ui.table(rows=[], columns=columns, row_key="uid", selection="multiple", on_select=self._show)
-                self._table.props("dense flat hide-bottom virtual-scroll wrap-cells").on("rowClick", self._pick, [[], ["uid"], None])
+                self._table = ui.table(
+                    rows=[], columns=columns, row_key="uid", selection="multiple", on_select=self._show
+                )
+                self._table.props("dense flat hide-bottom virtual-scroll wrap-cells").on(
+                    "rowClick", self._pick, [[], ["uid"], None]
+                )
                 with ui.expansion(t("Open another machine's file")).props("dense"):
-                    self._columns = page.entry(ui.input(t("Columns, if it asks"), placeholder="force=2:kN; time=1:s"), {}, "")
-                    upload = ui.upload(auto_upload=True, max_file_size=_LARGEST_FILE, on_upload=self._open).props("flat bordered")
+                    self._columns = page.entry(
+                        ui.input(t("Columns, if it asks"), placeholder="force=2:kN; time=1:s"), {}, ""
+                    )
+                    upload = ui.upload(auto_upload=True, max_file_size=_LARGEST_FILE, on_upload=self._open).props(
+                        "flat bordered"
+                    )
                     upload.on_rejected(page.action(lambda: page.station.tell("A file may have up to 1 GB.")))
                     page.enabled(upload, lambda: True)
             page.redrawn(self._draw, lambda: self._changes, "stage scrolling")
@@ -54,14 +64,19 @@ class RunsScreen:
 
     def _list(self) -> None:
         words = (self._search.value or "").casefold().split()
-        texts = ((row, " ".join(each for each in row.values() if isinstance(each, str)).casefold()) for row in self._rows)
+        texts = (
+            (row, " ".join(each for each in row.values() if isinstance(each, str)).casefold()) for row in self._rows
+        )
         found = [row for row, text in texts if all(word in text for word in words)]
         self._table.rows = list(map(self._listed, found[:_MOST_LISTED]))
 
     def _listed(self, row: dict[str, Any]) -> dict[str, str]:
         strength = next((row[key] for key in _STRENGTHS if isinstance(row.get(key), float)), None)
         words = [row.get("name") or row["machine"], row.get("material"), "sim." * bool(row["simulated"])]
-        words += [self._t(row["status"]) * (row["status"] != "success"), self._t.name(row["plan"] or "") * (not row["has_results"])]
+        words += [
+            self._t(row["status"]) * (row["status"] != "success"),
+            self._t.name(row["plan"] or "") * (not row["has_results"]),
+        ]
         return {
             "uid": row["uid"],
             "name": " · ".join(str(word)[:40] for word in words if word),
@@ -104,14 +119,21 @@ class RunsScreen:
         with ui.element().classes("panel"):
             _widgets.downloads(t, uids, ("pdf", "html", "xlsx", "csv") if len(uids) == 1 else ("pdf", "html"))
             if len(summaries) == 1:
-                about = [_widgets.name_of(summaries[0]), summaries[0]["source"], t("simulated") * summaries[0]["simulated"]]
+                about = [
+                    _widgets.name_of(summaries[0]),
+                    summaries[0]["source"],
+                    t("simulated") * summaries[0]["simulated"],
+                ]
                 ui.label(" · ".join(filter(None, about))).classes("heading")
                 _widgets.results_of(t, summaries[0])
             else:
                 _widgets.statistics_of(t, summaries)
             for line in self._reading:
                 ui.label(line).classes("hint")
-            with ui.expansion(t("Correct, analyse again, or add a note")).props("dense"), ui.element().classes("fields"):
+            with (
+                ui.expansion(t("Correct, analyse again, or add a note")).props("dense"),
+                ui.element().classes("fields"),
+            ):
                 self._draw_form(summaries)
 
     def _draw_form(self, summaries: list[dict[str, Any]]) -> None:
@@ -130,7 +152,9 @@ class RunsScreen:
 
         async def note() -> None:
             for uid in uids:
-                await self._desk.do(Catalog.note, uid, form.get("note") or "", author=page.station.options.get("operator"))
+                await self._desk.do(
+                    Catalog.note, uid, form.get("note") or "", author=page.station.options.get("operator")
+                )
             await self._changed(uids)
 
         for key in SIZES:

@@ -40,7 +40,9 @@ _Press = Annotated[str, Query(max_length=64)]
 _STATIC = Path(__file__).with_name("static")
 
 
-def serve(listener: socket.socket, catalog: str | None, lab: dict[str, Any] | None, language: str | None, browser: bool) -> None:
+def serve(
+    listener: socket.socket, catalog: str | None, lab: dict[str, Any] | None, language: str | None, browser: bool
+) -> None:
     with ExitStack() as stack:
         desk = stack.enter_context(closing(_desk.Desk(catalog)))
         station = stack.enter_context(closing(Station(stack.enter_context(open_catalog(catalog)))))
@@ -101,7 +103,9 @@ def _add_routes(app: FastAPI, console: Console) -> None:
         station.stop()
 
     @app.post("/jog")
-    async def jog(request: Request, press: _Press, axis: Annotated[int, Query(ge=0)], direction: int, fast: bool) -> Response:
+    async def jog(
+        request: Request, press: _Press, axis: Annotated[int, Query(ge=0)], direction: int, fast: bool
+    ) -> Response:
         if not access.controls(access.visitor(request)):
             return PlainTextResponse("Another browser controls the machine.", 403)
         station.hold(press, axis, 1 if direction > 0 else -1, is_fast=fast)
@@ -116,7 +120,9 @@ def _add_routes(app: FastAPI, console: Console) -> None:
         return Response(console.viewfinder.jpeg(), media_type="image/jpeg", headers={"Cache-Control": "no-store"})
 
     @app.get("/download")
-    async def download(request: Request, kind: Literal["pdf", "html", "xlsx", "csv"], runs: Annotated[str, Query(pattern=r"\w")]) -> Response:
+    async def download(
+        request: Request, kind: Literal["pdf", "html", "xlsx", "csv"], runs: Annotated[str, Query(pattern=r"\w")]
+    ) -> Response:
         t = console.language_of(request)
         try:
             content = await console.desk.do(_desk.document, runs.split(), f".{kind}", t.code)
@@ -124,4 +130,8 @@ def _add_routes(app: FastAPI, console: Console) -> None:
             station.tell(str(error))
             return Response(status_code=204)  # which leaves the page, and its stop button, where it is
         name = f"utm-{datetime.now():%Y%m%d-%H%M%S}.{kind}"
-        return Response(content, media_type="application/octet-stream", headers={"Content-Disposition": f'attachment; filename="{name}"'})
+        return Response(
+            content,
+            media_type="application/octet-stream",
+            headers={"Content-Disposition": f'attachment; filename="{name}"'},
+        )

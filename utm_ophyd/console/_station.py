@@ -175,7 +175,9 @@ class Station:
         with self._lock:
             if self._is_stopped:
                 raise MachineFault("operator", _STOPPED)
-            self.question = question = Question(message.kwargs.get("prompt", ""), message.kwargs.get("task"), simulated or "")
+            self.question = question = Question(
+                message.kwargs.get("prompt", ""), message.kwargs.get("task"), simulated or ""
+            )
         try:
             return await asyncio.wrap_future(question.answer)
         finally:

@@ -41,7 +41,9 @@ class TestingScreen:
             if phase == _TESTING:
                 _widgets.live_chart(page)
                 with side:
-                    ui.label(f"{t.name(self._draft.plan)} · {self._draft.specimen.get('name') or ''}").classes("heading")
+                    ui.label(f"{t.name(self._draft.plan)} · {self._draft.specimen.get('name') or ''}").classes(
+                        "heading"
+                    )
                     ui.label(t("Stand clear. The test goes on if this page is closed.")).classes("hint")
                     _widgets.camera_view(page) if has_camera else None
             elif phase == "entry":
@@ -134,6 +136,10 @@ class TestingScreen:
             draft.tested.remove(uid)
             draft.next_specimen()
 
+        def begin_anew() -> None:
+            draft.next_specimen()
+            draft.new_batch()
+
         with side:
             ui.label(_widgets.name_of(summary)).classes("heading")
             _widgets.results_of(t, summary)
@@ -143,4 +149,4 @@ class TestingScreen:
                 _widgets.downloads(t, draft.tested)
             with ui.element().classes("buttons"):
                 ui.button(t("Leave out of the batch"), on_click=page.action(leave_out)).props("no-caps flat")
-                ui.button(t("New batch"), on_click=page.action(lambda: (draft.next_specimen(), draft.new_batch()))).props("no-caps flat")  # type: ignore[func-returns-value]
+                ui.button(t("New batch"), on_click=page.action(begin_anew)).props("no-caps flat")

@@ -27,9 +27,15 @@ class Viewfinder:
 
     def jpeg(self) -> bytes:
         with self._lock:
-            if (began := time.monotonic()) >= self._stale_at and (camera := getattr(self._station.machine, "camera", None)):
+            if (began := time.monotonic()) >= self._stale_at and (
+                camera := getattr(self._station.machine, "camera", None)
+            ):
                 try:
-                    view = self._of_the_test(camera) if camera.watch and not camera.watch.ended.done() else self._preview(camera)
+                    view = (
+                        self._of_the_test(camera)
+                        if camera.watch and not camera.watch.ended.done()
+                        else self._preview(camera)
+                    )
                     self._jpeg = self._jpeg if view is None else cv2.imencode(".jpg", view)[1].tobytes()
                 except (RefusedError, OSError) as error:
                     self.caption = (str(error),)
@@ -67,7 +73,12 @@ class Viewfinder:
         lens = camera.calibration and camera.calibration.lens
         per_unit, unit = (lens.pixels_per_mm, "mm") if lens else (1, "px")
         low, high = along.min(), max(along.max(), along.min() + 0.5)  # or noise alone would fill the scale
-        self.caption = ("Displacement, from {} (violet) to {} {} (yellow)", f"{low / per_unit:.2f}", f"{high / per_unit:.2f}", unit)
+        self.caption = (
+            "Displacement, from {} (violet) to {} {} (yellow)",
+            f"{low / per_unit:.2f}",
+            f"{high / per_unit:.2f}",
+            unit,
+        )
         places = np.column_stack([(field.x + field.u)[field.valid], (field.y + field.v)[field.valid]])
         return _drawn(picture, tracker, (places, (along - low) / (high - low), step))
 

@@ -39,7 +39,9 @@ def parameter_fields(page: Page, parameters: list[Parameter], values: dict[str, 
 
 
 def standard_field(t: Language) -> ui.select:
-    return ui.select({"": t("Automatic"), **{key: STANDARD_TITLES[key] for key in STANDARDS}}, label=t("Standard"), value="")
+    return ui.select(
+        {"": t("Automatic"), **{key: STANDARD_TITLES[key] for key in STANDARDS}}, label=t("Standard"), value=""
+    )
 
 
 def readings(page: Page) -> None:
@@ -68,14 +70,27 @@ def _readings(page: Page) -> list[tuple[str, float, int]]:
             units, is_lost = each.profile.units, each.axis.link.lost
             places = min(4, max(0, math.ceil(-math.log10(2 * each.profile.load_cell.noise))))
             found.append((f"{t.name(units.load_name)}, {units.load}", math.nan if is_lost else each.axis.load, places))
-            found.append((f"{t.name(units.position_name)}, {units.position}", math.nan if is_lost else each.axis.latest.position, 2))
+            found.append(
+                (
+                    f"{t.name(units.position_name)}, {units.position}",
+                    math.nan if is_lost else each.axis.latest.position,
+                    2,
+                )
+            )
         if len(found) == 2:
             is_optical = machine.camera is not None
-            strain = machine.camera.strain.get() if machine.camera and latest else latest.get("gauge_strain", latest.get("strain", math.nan))
+            strain = (
+                machine.camera.strain.get()
+                if machine.camera and latest
+                else latest.get("gauge_strain", latest.get("strain", math.nan))
+            )
             found.append((f"{t('Stress')}, MPa", latest.get("stress", math.nan), 1))
             found.append((f"{t('Camera strain') if is_optical else t('Strain')}, %", 100 * strain, 2))
     elif machine and machine.profile.kind == "polisher":
-        found = [(f"{t('Speed')}, rpm", math.nan if station.fault else abs(machine.speed.get()), 0), (t("Step"), latest.get("step", math.nan), 0)]
+        found = [
+            (f"{t('Speed')}, rpm", math.nan if station.fault else abs(machine.speed.get()), 0),
+            (t("Step"), latest.get("step", math.nan), 0),
+        ]
         found.append((f"{t('Time turned')}, s", machine.recorder.seconds_turned if latest else math.nan, 0))
     elif machine:
         shown = (("torque", "N·m", 2), ("twist", "deg", 1), ("stress", "MPa", 1))
@@ -102,18 +117,25 @@ def show_chart(t: Language, element: ui.echart, chart: Chart, names: list[str]) 
         colour = COLOURS[number % len(COLOURS)]
         common = {"name": name, "color": colour, "silent": True}
         data = np.column_stack([line.x, line.y]).round(5).tolist()
-        series.append({**common, "type": "line", "data": data, "showSymbol": len(data) <= 60, "lineStyle": {"width": 2}})
+        series.append(
+            {**common, "type": "line", "data": data, "showSymbol": len(data) <= 60, "lineStyle": {"width": 2}}
+        )
         if line.slope:
             dashed = {"lineStyle": {"type": "dashed", "width": 1}, "showSymbol": False}
             series.append({**common, "type": "line", "data": line.slope[1:], **dashed})
-        marks = []
+        marks: list[dict[str, Any]] = []
         for place, (results, point) in enumerate(sorted(line.points, key=lambda mark: mark[1])):
             is_late = point[0] - line.x.min() > 0.75 * np.ptp(line.x)
-            side = {"position": "left" if is_late else "right", "offset": [0, -13 if place % 2 else 15]}
+            side: dict[str, Any] = {"position": "left" if is_late else "right", "offset": [0, -13 if place % 2 else 15]}
             marks.append({"value": point, "label": {"show": len(names) == 1, "formatter": t.name(results[0]), **side}})
         look = {"itemStyle": {"color": "white", "borderColor": colour, "borderWidth": 2, "opacity": 1}, "z": 5}
         series.append({**common, "type": "scatter", "data": marks, "symbolSize": 9, **look})
-    axis = {"type": "value", "nameLocation": "middle", "axisLabel": {"hideOverlap": True, ":formatter": _ticks(t)}, "axisLine": {"onZero": False}}
+    axis = {
+        "type": "value",
+        "nameLocation": "middle",
+        "axisLabel": {"hideOverlap": True, ":formatter": _ticks(t)},
+        "axisLine": {"onZero": False},
+    }
     element.options.clear()
     element.options.update(
         animation=False,
@@ -145,7 +167,9 @@ def results_of(t: Language, summary: dict[str, Any]) -> None:
             ui.label(t.name("apparent " * result.get("method", "").startswith("apparent") + name))
             value = t.number(reported(result["value"], name, result["unit"], summary["standard"]))
             ui.label(f"{value} {result['unit']}{' *' * ('warning' in result)}").classes("figure")
-    doubts = [f"* {t.name(name)}: {t(each['warning'])}" for name, each in summary["results"].items() if "warning" in each]
+    doubts = [
+        f"* {t.name(name)}: {t(each['warning'])}" for name, each in summary["results"].items() if "warning" in each
+    ]
     if doubts := [*map(t, summary["warnings"]), *doubts]:
         with ui.expansion(t("Warnings ({})", len(doubts))).props("dense").classes("doubts"):
             for doubt in doubts:
@@ -165,7 +189,9 @@ def statistics_of(t: Language, summaries: list[dict[str, Any]]) -> None:
                     each = batch["results"][name]
                     value = reported(each["value"], name, each["unit"], batch["standard"])
                     ui.label(t.name(name))
-                    ui.label(f"{t.number(value)} ± {t.number(significant(each['sd'], 2))} {each['unit']}").classes("figure")
+                    ui.label(f"{t.number(value)} ± {t.number(significant(each['sd'], 2))} {each['unit']}").classes(
+                        "figure"
+                    )
             for warning in batch["warnings"]:
                 ui.label(t(warning)).classes("hint")
 

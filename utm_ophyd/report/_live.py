@@ -56,8 +56,7 @@ class LiveView:
                 for key, places in (("elapsed", 1), (position, 3), (load, 1))
             ]
             self._show(
-                f"{start['plan_name']} {' '.join(readings)}"
-                + (f"  cycle {latest['cycle']}" if latest["cycle"] else "")
+                f"{start['plan_name']} {' '.join(readings)}" + (f"  cycle {latest['cycle']}" if latest["cycle"] else "")
             )
             self._shown_at = time.monotonic()
 

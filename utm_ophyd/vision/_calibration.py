@@ -133,7 +133,7 @@ def calibrate(
         "The pattern is coarse or blurred. Focus, or spray more finely.": size > _SPECKLE_SIZES[1],
         "The contrast is low. Add light, or lengthen the exposure.": contrast < _LEAST_CONTRAST,
         "Parts of the pattern are saturated. Shorten the exposure.": saturated > _MOST_SATURATED,
-        "The lens's distortion was not measured. Give --board.": lens is None or lens.residual is None,
+        "The lens's distortion was not measured. Measure it with a chessboard.": lens is None or lens.residual is None,
     }
     return CameraCalibration(
         source=source,

@@ -32,7 +32,7 @@ _AGAIN = "Export the run again."
 
 def own_workbook(sheets: list[Sheet]) -> Sheet | None:
     """Its sheets joined up as the CSV is; None for any other workbook."""
-    about = next((sheet.lines.to_pylist() for sheet in sheets if sheet.name == "about"), [])
+    about: list[str] = next((sheet.lines.to_pylist() for sheet in sheets if sheet.name == "about"), [])
     pages = [sheet.lines.to_pylist() for sheet in sheets if (sheet.name or "").startswith("samples")]
     if not (pages and any(line.startswith(f"format\t{_FORMAT}") for line in about)):
         return None
