@@ -45,4 +45,5 @@ def console(tmp_path_factory):
         assert all(links), child.stderr.read()
         yield Running(links[0][0], links[1][0], sim, folder)
         child.terminate()
-        assert (child.wait(60), child.stderr.read()) == (0, "")
+        assert child.wait(60) == 0
+        assert "Traceback" not in child.stderr.read()

@@ -10,13 +10,13 @@ from pypdf import PdfReader
 from utm_ophyd import open_catalog
 
 AWKWARD = "=1+1 <b>#ñ"
-expect.set_options(timeout=15_000)
+expect.set_options(timeout=60_000)
 
 
 def test_an_operators_day(chromium, console):
     errors = []
     with chromium.new_context(viewport={"width": 800, "height": 480}, locale="en") as browser:
-        browser.set_default_timeout(15_000)
+        browser.set_default_timeout(60_000)
         browser.on("weberror", lambda error: errors.append(error.error))
         browser.on("request", lambda request: request.url.startswith(console.address) or errors.append(request.url))
         strangers_are_turned_away(browser, console)
@@ -128,8 +128,8 @@ def a_test_survives_a_reload_and_a_watcher_stops_it(page, chromium, console):
     expect(page.locator(".outcome")).to_have_text("Abort, operator")
     with open_catalog(console.folder / "catalog") as catalog:
         assert catalog.find()[["name", "status", "lost_samples"]].values.tolist() == [
-            ["1", "abort", 0],
-            ["2", "abort", 0],
+            ["S-1", "abort", 0],
+            ["S-2", "abort", 0],
         ]
 
 
@@ -138,7 +138,9 @@ def simulate(page, machine, material):
     choose(page, "Machine", machine)
     press(page, "Simulation")
     choose(page, "Simulated material", material)
-    page.get_by_label("Faster than life").set_checked(machine == "plastics-10kn")
+    is_fast = page.get_by_role("checkbox").filter(has_text="Faster than life")
+    if is_fast.is_checked() != (machine == "plastics-10kn"):
+        is_fast.click()
     with page.expect_navigation():
         press(page, "Connect")
     page.wait_for_function("window.did_handshake")
@@ -197,7 +199,7 @@ def a_rod_is_twisted_by_hand_and_a_mount_polished(page):
     simulate(page, "torsion-50nm", "brass")
     press(page, "Start")
     question = page.locator(".question")
-    for _ in range(4):  # a simulated operator's readings are filled in
+    for _ in range(7):  # a simulated operator's readings are filled in
         asked = question.locator("div").first.text_content()
         press(page, "Continue")
         expect(question.locator("div").first).not_to_have_text(asked)

@@ -13,6 +13,7 @@ from .._errors import choose
 
 LANGUAGES = {"en": "English", "es": "Español"}
 _BETWEEN_SENTENCES = re.compile(r"(?<=[.?])(\s+)(?=[A-Z0-9`])")
+_FIGURE = re.compile(r"-?\d+\.\d+ ?[^\s.]{0,7}")
 _LONGEST = 2000
 
 
@@ -54,6 +55,8 @@ def _translated(code: str, text: str) -> str:
         return _phrases(code).get(text, text)
     if len(parts := _BETWEEN_SENTENCES.split(text)) > 1:
         return "".join(_translated(code, part) for part in parts)
+    if _FIGURE.fullmatch(text):
+        return Language(code).number(text)
     if text != (bare := text.strip()):
         return text.replace(bare, _translated(code, bare)) if bare else text
     for pattern, template in _patterns(code):

@@ -26,7 +26,7 @@ class CalibrationScreen:
         }
         self._choice = page.console.draft.options.setdefault(CALIBRATION, {"kind": "force", "axis": 0})
         self._board: list[Any] = []  # the lens, and the size of the picture that showed it
-        with ui.element("main"):
+        with ui.element().classes("body"):
             page.redrawn(self._draw, lambda: (self._station.lab, *self._choice.values()), "screen")
 
     @property

@@ -68,7 +68,7 @@ def keywords_for(plan: Plan, typed: dict[str, Any]) -> dict[str, Any]:
 @dataclass
 class Draft:
     plan: str = ""
-    specimen: dict[str, Any] = field(default_factory=lambda: {"name": "1", "type": "strip"})
+    specimen: dict[str, Any] = field(default_factory=lambda: {"type": "strip"})
     options: dict[str, dict[str, Any]] = field(default_factory=dict)  # for each plan
     batch: str = field(default_factory=lambda: str(uuid.uuid4()))
     tested: list[str] = field(default_factory=list)
@@ -87,7 +87,8 @@ class Draft:
         if self.machine != (key := f"{profile.name} {material}"):
             self.machine, self.plan = key, next(iter(plans_for(machine)))
             usual = profile.usual_specimen
-            self.specimen = {"name": "1", "material": material and Path(material).stem, "type": "strip"}
+            self.options.clear()
+            self.specimen = {"name": "S-1", "material": material and Path(material).stem, "type": "strip"}
             self.choose_type(usual.type or ("rod" if usual.diameter else "strip"))
             self.specimen |= {key: f"{size:g}" for key in self.sizes if material and (size := getattr(usual, key))}
             self.new_batch()
@@ -125,7 +126,10 @@ class Draft:
         if kind != "peel" and not specimen.area:
             found.append(Finding("entry", "doubtful", "Without the specimen's section there will be no stress."))
         if isinstance(axis, Machine):
-            found += [Finding("calibration", "doubtful", text) for text in calibration_warnings(axis.calibrations)]
+            found += [
+                Finding("calibration", "doubtful", text.partition(" Run `")[0])
+                for text in calibration_warnings(axis.calibrations)
+            ]
         return sorted(found, key=lambda each: ("refused", "doubtful", "ok", "note").index(each.verdict))
 
     def next_specimen(self) -> None:

@@ -65,7 +65,7 @@ def machine_page(page: Page) -> None:
         if profile.figures.get("axis") == "linear":
             page.entry(ui.checkbox(t("Use the camera")), form, "camera")
 
-    with ui.element("main"), ui.element().classes("panel alone"):
+    with ui.element().classes("body"), ui.element().classes("panel alone"):
         page.entry(ui.select(list(profiles), label=t("Machine")), form, "machine")
         page.redrawn(draw_details, lambda: (form["machine"], form["is_real"]), "fields")
         with ui.element().classes("buttons"):

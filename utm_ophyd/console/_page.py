@@ -57,13 +57,14 @@ class Page:
         self.console, self.station, self.visitor = console, console.station, visitor
         self.t = t = console.language_of(request)
         self._looks: list[Callable[[], Any]] = []
+        self.path = request.url.path
         self._root = ui.context.client.content
         ui.add_head_html('<link rel="stylesheet" href="/static/console.css"><script src="/static/console.js"></script>')
         ui.colors(primary="#14467c", positive="#1b7a3d", negative="#c81e1e", warning="#b45309")
         with ui.element("header").classes("bar"):
             places = {"/machine": t("Machine"), "/test": t("Test"), "/calibrate": t("Calibrate"), "/runs": t("Runs")}
             for path, name in places.items():
-                ui.link(name, path).classes("place" + " here" * (path == request.url.path))
+                ui.link(name, path).classes("place" + " here" * (path == self.path))
             self._state, self._connected_to = ui.label().classes("state"), ui.label().classes("connected-to")
             for code in LANGUAGES.keys() - {t.code}:
                 ui.button(code).props(f'flat color=white data-language={code} aria-label="{LANGUAGES[code]}"')
@@ -139,7 +140,12 @@ class Page:
         """A field whose value is kept in `values`. Watchers see it change."""
         field: Any = element
         field.value = values.get(key, field.value)
-        field.on_value_change(lambda change: values.update({key: change.value}) if self.controls else None)
+
+        def keep() -> None:
+            if self.controls:
+                values[key] = field.value
+
+        field.on_value_change(keep)
         self.each_look(lambda: None if self.controls else field.set_value(values.get(key, field.value)))
         return self.enabled(element.props("dense outlined stack-label hide-bottom-space options-dense behavior=menu"))
 
@@ -202,7 +208,8 @@ class Page:
             else {}
         )
         keys |= {"q": t("End")} if kind == "hand-torsion" or "q ends" in question.prompt else {}
-        lines = [line for line in re.sub(_KEYS, "", question.prompt).splitlines() if not line.startswith("u undoes")]
+        prompt = re.sub(_KEYS, "", question.prompt).replace("Enter starts", "Continue starts")
+        lines = [line for line in prompt.splitlines() if not line.startswith("u undoes")]
         with ui.element().classes("notice question"):
             ui.label("\n".join(t(line.strip(" :;")) for line in lines if line.strip(" :")))
             typed = ui.input(t("Answer"), value=question.suggestion).props("dense outlined autofocus bg-color=white")

@@ -12,7 +12,7 @@ from .._curve import TEST_KINDS
 from .._errors import RefusedError, UtmError
 from ..catalog import Catalog
 from ..report._contents import SIZES
-from ..report._rounding import significant
+from ..report._rounding import reported
 from . import _desk, _widgets
 from ._page import Page
 
@@ -28,7 +28,7 @@ class RunsScreen:
         self._reading: list[str] = []  # of the file that was just opened
         self._shown: tuple[list[dict[str, Any]], Any] = ([], "")
         self._changes = 0
-        with ui.element("main"), ui.element().classes("screen"):
+        with ui.element().classes("body"), ui.element().classes("screen"):
             with ui.element().classes("panel side list"):
                 self._search = ui.input(t("Search"), on_change=self._list).props(
                     "dense outlined clearable debounce=250"
@@ -81,7 +81,7 @@ class RunsScreen:
             "uid": row["uid"],
             "name": " · ".join(str(word)[:40] for word in words if word),
             "when": f"{datetime.fromtimestamp(row['time']):%Y-%m-%d %H:%M}",
-            "strength": self._t.number(significant(strength, 3)),
+            "strength": self._t.number(reported(strength, "tensile_strength", "MPa", row["standard"])),
         }
 
     async def _pick(self, click: events.GenericEventArguments) -> None:

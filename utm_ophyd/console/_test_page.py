@@ -1,6 +1,7 @@
 """The operator's day: enter a specimen, ready the grips, test, and see the results."""
 
 import inspect
+from datetime import timedelta
 from typing import Any
 
 from nicegui import ui
@@ -9,6 +10,7 @@ from .._errors import RefusedError
 from .._plan_parameters import takes_a_specimen
 from .._plugins import plans, step
 from ..devices import Machine
+from ..report._rounding import significant
 from . import _desk, _widgets
 from ._draft import keywords_for
 from ._entry import entry_form
@@ -20,10 +22,12 @@ _TESTING = "Testing"
 class TestingScreen:
     def __init__(self, page: Page) -> None:
         self._page, self._t, self._station, self._draft = page, page.t, page.station, page.console.draft
-        with ui.element("main"):
+        with ui.element().classes("body"):
             page.redrawn(self._draw, lambda: (self._station.lab, self._phase()), "screen")
 
     def _phase(self) -> str:
+        if machine := self._station.machine:
+            self._draft.suit(machine, self._station.options.get("sim"))
         return _TESTING if self._station.task == _TESTING else self._draft.shown or "entry"
 
     def _draw(self) -> None:
@@ -33,7 +37,6 @@ class TestingScreen:
                 ui.label(t("Connect to a machine first."))
                 ui.link(t("Choose a machine"), "/machine").classes("download")
             return
-        self._draft.suit(machine, self._station.options.get("sim"))
         phase, has_camera = self._phase(), getattr(machine, "camera", None)
         side = ui.element().classes("panel side")
         with ui.element().classes("stage"):
@@ -44,8 +47,10 @@ class TestingScreen:
                     ui.label(f"{t.name(self._draft.plan)} · {self._draft.specimen.get('name') or ''}").classes(
                         "heading"
                     )
-                    ui.label(t("Stand clear. The test goes on if this page is closed.")).classes("hint")
+                    if machine.profile.kind != "hand-torsion":
+                        ui.label(t("Stand clear. The test goes on if this page is closed.")).classes("hint")
                     _widgets.camera_view(page) if has_camera else None
+                    self._draw_progress()
             elif phase == "entry":
                 with side:
                     entry_form(page)
@@ -57,6 +62,21 @@ class TestingScreen:
                 ui.timer(0, lambda: self._show_results(side, chart, phase), once=True)
             if phase != _TESTING:
                 self._draw_controls(machine, is_entry=phase == "entry")
+
+    def _draw_progress(self) -> None:
+        t, line = self._t, ui.label().classes("figure progress")
+
+        def look() -> None:
+            trace = self._station.trace
+            if (elapsed := trace.latest.get("elapsed")) is not None and len(heights := trace.points[1]):
+                highest, cycle = t.number(significant(heights.max(), 3)), trace.latest.get("cycle")
+                lines = [
+                    f"{t('Time')}: {timedelta(seconds=int(elapsed))}",
+                    t("Highest: {}", f"{highest} {trace.unit_drawn}"),
+                ]
+                line.set_text("\n".join([*lines, f"{t('Cycle')}: {cycle}"] if cycle else lines))
+
+        self._page.each_look(look)
 
     def _draw_checks(self) -> None:
         ui.label(self._t("Before the test")).classes("heading")

@@ -12,7 +12,7 @@ from .._language import Language
 from .._plan_parameters import Parameter
 from .._statistics import batch_statistics
 from ..devices import Machine
-from ..report._contents import STANDARD_TITLES, main_results
+from ..report._contents import STANDARD_TITLES, main_results, result_name
 from ..report._lines import Chart, Line
 from ..report._plot import COLOURS
 from ..report._rounding import reported, significant
@@ -77,7 +77,7 @@ def _readings(page: Page) -> list[tuple[str, float, int]]:
                     2,
                 )
             )
-        if len(found) == 2:
+        if len(found) == 2 and page.path == "/test":
             is_optical = machine.camera is not None
             strain = (
                 machine.camera.strain.get()
@@ -164,7 +164,7 @@ def results_of(t: Language, summary: dict[str, Any]) -> None:
     with ui.element().classes("results"):
         for name in main_results([summary]):
             result = summary["results"][name]
-            ui.label(t.name("apparent " * result.get("method", "").startswith("apparent") + name))
+            ui.label(result_name(t, name, [summary]))
             value = t.number(reported(result["value"], name, result["unit"], summary["standard"]))
             ui.label(f"{value} {result['unit']}{' *' * ('warning' in result)}").classes("figure")
     doubts = [
@@ -188,7 +188,7 @@ def statistics_of(t: Language, summaries: list[dict[str, Any]]) -> None:
                 for name in (name for name in main_results(summaries) if name in batch["results"]):
                     each = batch["results"][name]
                     value = reported(each["value"], name, each["unit"], batch["standard"])
-                    ui.label(t.name(name))
+                    ui.label(result_name(t, name, summaries))
                     ui.label(f"{t.number(value)} ± {t.number(significant(each['sd'], 2))} {each['unit']}").classes(
                         "figure"
                     )

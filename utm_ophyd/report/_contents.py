@@ -25,8 +25,12 @@ STANDARD_TITLES = {
 }  # fmt: skip
 CONDITIONS = ("preparation", "conditioning", "temperature", "humidity")  # labels that the standards ask for
 SIZES = ("width", "thickness", "diameter", "inner_diameter", "area", "gauge_length", "grip_distance", "span")
-_MAIN = (*HEADLINES[:-2], "upper_yield", "strain_at_yield", "stress_at_break", "poisson_ratio", *HEADLINES[-2:])
-_MOST_COLUMNS, _MOST_IN_A_LEGEND, _POINTS_PER_CURVE, _LONGEST_NAME = 7, 12, 1500, 60
+_STANDARDS_ITEMS = (
+    "modulus", "shear_modulus", "poisson_ratio", "yield_strength", "strain_at_yield", "proof_strength", "stress_at_100",
+    "stress_at_300", "stress_at_break",
+)  # fmt: skip
+_MAIN = tuple(dict.fromkeys((*HEADLINES[:5], *_STANDARDS_ITEMS, *HEADLINES)))
+_MOST_COLUMNS, _MOST_IN_A_LEGEND, _POINTS_PER_CURVE, _LONGEST_NAME = 8, 12, 1500, 60
 _CLOSE_UP_BELOW = 0.12  # of the whole strain: an elastic line that narrow gets a plot of its own
 
 
@@ -48,6 +52,11 @@ class Tested(NamedTuple):
 def main_results(summaries: Iterable[dict[str, Any]]) -> list[str]:
     found = [name for each in summaries for name, result in each["results"].items() if result["value"] is not None]
     return [name for name in _MAIN if name in found][:_MOST_COLUMNS] or list(dict.fromkeys(found))[:_MOST_COLUMNS]
+
+
+def result_name(t: Language, name: str, summaries: list[dict[str, Any]]) -> str:
+    methods = (each["results"].get(name, {}).get("method", "") for each in summaries)
+    return t.name("apparent " * any(method.startswith("apparent") for method in methods) + name)
 
 
 def contents(tests: list[Tested], t: Language, title: str | None) -> Block:
@@ -175,8 +184,7 @@ class _Batch:
             yield _remark(t("* doubtful; – not determined. The warnings below say why."))
 
     def _result_name(self, name: str) -> str:
-        methods = (each["results"].get(name, {}).get("method", "") for each in self._summaries)
-        return self._t.name("apparent " * any(method.startswith("apparent") for method in methods) + name)
+        return result_name(self._t, name, self._summaries)
 
     def _figure(self) -> Iterator[Block]:
         t = self._t
@@ -191,6 +199,7 @@ class _Batch:
             inset = axes.inset_axes((0.45, 0.1, 0.4, 0.45), xlim=reach)
             draw_chart(inset, chart, self._names, t)
             inset.tick_params(labelsize="small")
+            inset.set_title(t("Elastic range"), fontsize="small", pad=2)
         if self._tests[0].is_simulated:
             axes.set_title(t("simulated").upper(), loc="right", color="#b45309", fontsize="small")
         if entries := (curves if 1 < len(curves) <= _MOST_IN_A_LEGEND else {}) | marks:

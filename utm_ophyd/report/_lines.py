@@ -11,6 +11,7 @@ from .._errors import RefusedError
 Axis = tuple[Column, str]
 Point = tuple[float, float]
 _LONG_TEST = 7200  # s, from which time is shown in hours
+_LEAP = 2  # times the mean step
 _SAME_PLACE = 0.02  # of each axis
 
 
@@ -38,13 +39,19 @@ def chart_of(tests: list[tuple[Curve, dict[str, Any]]], most_points: int) -> Cha
     if axes[0][0][1] == "Time (s)" and max(np.nanmax(x[0], initial=0) for x, _ in axes) > _LONG_TEST:
         axes = [((x[0] / 3600, "Time (h)"), y) for x, y in axes]
     lines = [
-        _line(x, y, summary["results"], most_points) for ((x, _), (y, _)), (_, summary) in zip(axes, tests, strict=True)
+        _line(x, y, summary["results"], most_points, is_optical="camera" in label)
+        for ((x, label), (y, _)), (_, summary) in zip(axes, tests, strict=True)
     ]
     return Chart(axes[0][0][1], axes[0][1][1], lines)
 
 
-def _line(x: Column, y: Column, results: dict[str, Any], most_points: int) -> Line:
+def _line(x: Column, y: Column, results: dict[str, Any], most_points: int, *, is_optical: bool) -> Line:
     known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))  # a camera reads less often than the load cell
+    if broken := results.get("stress_at_break", {}).get("samples"):  # what follows is the halves flying apart
+        known = known[known <= broken[0]]
+        steps = np.diff(x[known[-len(known) // 20 :]])
+        if is_optical and len(steps) and (leaps := np.flatnonzero(steps > _LEAP * np.abs(steps).mean())).size:
+            known = known[: leaps[0] - len(steps)]  # the first frame after the break is mixed into these
     points: list[tuple[list[str], Point]] = []
     slope = None
     for name, result in results.items() if len(known) > 1 else ():

@@ -28,7 +28,15 @@ class Trace:
 
     @property
     def labels(self) -> list[str]:
-        return [f"{key.capitalize()} ({'%' if key == 'strain' else self.units.get(key, '')})" for key in self._keys]
+        return [f"{key.capitalize()} ({self._unit(key)})" for key in self._keys]
+
+    @property
+    def unit_drawn(self) -> str:
+        """Up the side."""
+        return self._unit(self._keys[1])
+
+    def _unit(self, key: str) -> str:
+        return "%" if key == "strain" else self.units.get(key, "")
 
     def take(self, name: str, document: dict[str, Any]) -> bool:
         """Whether the document changed the curve."""

@@ -17,6 +17,7 @@ _LEAST_QUALITY, _SEED_QUALITY = 0.8, 0.9
 _TOLERANCE = 0.01  # px of the last step; the error that is left is a small part of it
 _PLAINEST = 0.15  # of the usual sharpness: a subset with less is in a hole, or on the background
 _MOST_SEEDS = 40
+_NEAR, _WORTH_A_SEARCH = 20, 0.1  # px; and the share of the points that must be missing for a search beyond that
 _MOST_POINTS = 5_000_000
 
 
@@ -111,13 +112,21 @@ class Correlator:
                 return
             known = untried[self._was_valid[tuple(untried.T)]]
             row, column = random.permutation(known if len(known) else untried)[0]
-            if self._seed(picture, spline, warps, quality, row, column):
+            is_sizeable = len(untried) > _WORTH_A_SEARCH * self._is_wanted[top:end].sum()
+            if self._seed(picture, spline, warps, quality, row, column, (_NEAR, max(picture.shape))[: 1 + is_sizeable]):
                 self._spread(spline, warps, quality, top, end, np.array([[row, column]]))
             else:
                 failures += 1
 
     def _seed(
-        self, picture: NDArray[Any], spline: Picture, warps: Numbers, quality: Numbers, row: int, column: int
+        self,
+        picture: NDArray[Any],
+        spline: Picture,
+        warps: Numbers,
+        quality: Numbers,
+        row: int,
+        column: int,
+        reaches: tuple[int, ...],
     ) -> bool:
         x, y, half = int(self._xs[column]), int(self._ys[row]), self._half
         subset, products = prepare(self._reference, *self._gradients, x, y, half)
@@ -129,9 +138,7 @@ class Correlator:
             return found >= _SEED_QUALITY
 
         before = self._warps[row, column]
-        searches = (
-            candidates(self._reference, picture, x, y, half, before, reach) for reach in (20, max(picture.shape))
-        )
+        searches = (candidates(self._reference, picture, x, y, half, before, reach) for reach in reaches)
         return is_good(before.copy()) or any(is_good(start) for search in searches for start in search)
 
     def _spread(self, spline: Picture, warps: Numbers, quality: Numbers, top: int, end: int, solved: Any) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import RefusedError
+from ._interpolation import LANES, interpolate
 
 Picture = NDArray[np.float32]
 Numbers = NDArray[np.float64]
@@ -64,39 +65,18 @@ def spline_of(image: NDArray[Any]) -> Picture:
     """The coefficients of the quintic B-spline through a grey picture, or through a part cut from one."""
     across = np.array(image.T, dtype=np.float32, order="C")
     _filter_columns(across)
-    coefficients = np.ascontiguousarray(across.T)
+    coefficients = np.zeros(image.size + LANES, np.float32)[: image.size].reshape(image.shape)  # see `interpolate`
+    coefficients[:] = across.T
     _filter_columns(coefficients)
     return coefficients
-
-
-@compiled
-def _weights(t: float) -> tuple[float, float, float, float, float, float]:
-    """Of the six coefficients from 2 before to 3 after, times 120."""
-    s = 1 - t
-    t2, s2 = t * t, s * s
-    t4, s4 = t2 * t2, s2 * s2
-    return (
-        s4 * s,
-        1 + s * (5 + s * (10 + s * (10 + s * (5 - 5 * s)))),
-        66 - 60 * t2 + t4 * (30 - 10 * t),
-        66 - 60 * s2 + s4 * (30 - 10 * s),
-        1 + t * (5 + t * (10 + t * (10 + t * (5 - 5 * t)))),
-        t4 * t,
-    )
 
 
 @compiled
 def value_at(spline: Picture, x: float, y: float) -> float:
     """The caller keeps `BORDER` from the edges."""
     column, row = int(x), int(y)
-    a, b, c, d, e, f = _weights(x - column)
-    down, total = _weights(y - row), 0.0
-    left, one = np.uint64(column - 2), np.uint64(1)  # unsigned, or each index is tested for wrapping
-    for i in range(6):
-        line, k = spline[np.uint64(row - 2 + i)], left + one + one + one
-        near = a * line[left] + b * line[left + one] + c * line[left + one + one]
-        total += down[i] * (near + d * line[k] + e * line[k + one] + f * line[k + one + one])
-    return total / 14400
+    first = (row - 2) * spline.shape[1] + column - 2
+    return interpolate(spline, first, spline.shape[1], np.float32(x - column), np.float32(y - row))  # type: ignore[no-any-return]
 
 
 def gradients_of(spline: Picture) -> tuple[Picture, Picture]:
@@ -110,34 +90,51 @@ def gradients_of(spline: Picture) -> tuple[Picture, Picture]:
 
 
 @compiled
-def prepare(image: Picture, along_x: Picture, along_y: Picture, x: int, y: int, half: int) -> tuple[Numbers, Numbers]:
+def prepare(image: Picture, along_x: Picture, along_y: Picture, x: int, y: int, half: int) -> tuple[Picture, Numbers]:
     """A reference subset, which must lie within the picture.
 
     Returns its 7 rows (the six steepest-descent images, then the grey values less their mean) and their 7 x 7 products.
     """
-    size = 2 * half + 1
-    subset = np.empty((7, size * size))
+    size, middle = 2 * half + 1, image[y, x]
+    subset = np.empty((7, size * size), np.float32)
+    offsets = np.arange(-half, half + 1).astype(np.float32)
     for j in range(size):
+        row, left, k = y - half + j, x - half, j * size
+        _spread_row(subset[0, k:], subset[1, k:], subset[2, k:], along_x[row, left:], offsets, offsets[j])
+        _spread_row(subset[3, k:], subset[4, k:], subset[5, k:], along_y[row, left:], offsets, offsets[j])
+        greys, line = subset[6, k:], image[row, left:]
         for i in range(size):
-            k, row, column = j * size + i, y - half + j, x - half + i
-            gx, gy = along_x[row, column], along_y[row, column]
-            subset[0, k], subset[1, k], subset[2, k] = gx, gx * (i - half), gx * (j - half)
-            subset[3, k], subset[4, k], subset[5, k] = gy, gy * (i - half), gy * (j - half)
-            subset[6, k] = image[row, column]
+            greys[i] = line[i] - middle
     products = np.empty((7, 7))
     for a in range(7):
-        mean = 0.0
-        for k in range(size * size):
-            mean += subset[a, k]
-        mean /= size * size
-        for k in range(size * size):
-            subset[a, k] -= mean
+        _centre(subset[a])
         for b in range(a + 1):
-            total = 0.0
-            for k in range(size * size):
-                total += subset[a, k] * subset[b, k]
-            products[a, b] = products[b, a] = total
+            products[a, b] = products[b, a] = _dot(subset[a], subset[b])
     return subset, products
+
+
+@compiled
+def _spread_row(plain: Picture, by_x: Picture, by_y: Picture, slopes: Picture, offsets: Picture, down: float) -> None:
+    for i in range(len(offsets)):
+        plain[i], by_x[i], by_y[i] = slopes[i], slopes[i] * offsets[i], slopes[i] * down
+
+
+@compiled
+def _centre(values: Picture) -> None:
+    total = np.float32(0)
+    for k in range(len(values)):
+        total += values[k]
+    mean = total / np.float32(len(values))
+    for k in range(len(values)):
+        values[k] -= mean
+
+
+@compiled
+def _dot(first: Picture, second: Picture) -> float:
+    total = np.float32(0)
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return float(total)
 
 
 @compiled
@@ -149,7 +146,7 @@ def _solve(products: Numbers, vector: Numbers) -> bool:
             total = products[i, j]
             for k in range(j):
                 total -= lower[i, k] * lower[j, k]
-            if i == j and not total > 1e-9 * products[i, i] + 1e-12:
+            if i == j and not total > 1e-5 * products[i, i] + 1e-12:
                 return False
             lower[i, j] = np.sqrt(total) if i == j else total / lower[j, j]
         for k in range(i):
@@ -164,7 +161,7 @@ def _solve(products: Numbers, vector: Numbers) -> bool:
 
 @compiled
 def match(
-    subset: Numbers, products: Numbers, spline: Picture, x: float, y: float, half: int, warp: Numbers, tolerance: float
+    subset: Picture, products: Numbers, spline: Picture, x: float, y: float, half: int, warp: Numbers, tolerance: float
 ) -> float:
     """Refine `warp` in place, until a step moves no part of the subset by `tolerance` px.
 
@@ -172,7 +169,7 @@ def match(
     cross-correlation, or -1 if the subset left the picture, has no pattern, or did not settle.
     """
     size, (rows, columns) = 2 * half + 1, spline.shape
-    seen, step = np.empty(size * size), np.empty(6)
+    seen, step, greys = np.empty(size * size, np.float32), np.empty(6), subset[6]
     for _ in range(_MOST_ITERATIONS):
         xx, xy, yx, yy = 1 + warp[1], warp[2], warp[4], 1 + warp[5]
         centre_x, centre_y = x + warp[0], y + warp[3]
@@ -180,26 +177,21 @@ def match(
         is_inside = BORDER - 1 + reach_x <= centre_x < columns - BORDER - reach_x - 1e-6
         if not (is_inside and BORDER - 1 + reach_y <= centre_y < rows - BORDER - reach_y - 1e-6):
             return -1.0
-        mean = 0.0
-        for j in range(-half, half + 1):
-            for i in range(-half, half + 1):
-                grey = value_at(spline, centre_x + xx * i + xy * j, centre_y + yx * i + yy * j)
-                seen[(j + half) * size + i + half] = grey
-                mean += grey
-        mean /= size * size
-        spread = agreement = 0.0
-        for k in range(size * size):
-            seen[k] -= mean
-            spread += seen[k] * seen[k]
-            agreement += seen[k] * subset[6, k]
+        for j in range(size):
+            line, at_x, at_y = seen[j * size :], centre_x + xy * (j - half), centre_y + yy * (j - half)
+            at_x, at_y = at_x - xx * half, at_y - yx * half
+            for i in range(size):
+                line[i] = value_at(spline, at_x, at_y)
+                at_x, at_y = at_x + xx, at_y + yx
+        _centre(seen)
+        spread = _dot(seen, seen)
         if not (spread > 1e-6 and products[6, 6] > 1e-6):
             return -1.0
-        scale = np.sqrt(products[6, 6] / spread)
+        scale = np.float32(np.sqrt(products[6, 6] / spread))
+        for k in range(size * size):
+            seen[k] = scale * seen[k] - greys[k]
         for a in range(6):
-            total = 0.0
-            for k in range(size * size):
-                total += subset[a, k] * seen[k]
-            step[a] = scale * total - products[a, 6]
+            step[a] = _dot(subset[a], seen)
         if not _solve(products, step):
             return -1.0
         # Compose the warp with the inverse of the step.
@@ -214,5 +206,5 @@ def match(
         warp[1], warp[2], warp[4], warp[5] = xx - 1, xy, yx, yy - 1
         moved_x = abs(step[0]) + half * (abs(step[1]) + abs(step[2]))
         if max(moved_x, abs(step[3]) + half * (abs(step[4]) + abs(step[5]))) < tolerance:
-            return float(agreement / np.sqrt(spread * products[6, 6]))
+            return float(1 - _dot(seen, seen) / (2 * products[6, 6]))
     return -1.0
