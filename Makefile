@@ -4,7 +4,7 @@ BIN := .venv/bin
 DEBIAN_PACKAGES := gcc libc6-dev gcc-avr avr-libc avrdude libsimavr-dev libelf-dev arduino-core-avr \
 	chromium postgresql redis-server iproute2
 
-.PHONY: demo test tests lint tools
+.PHONY: benchmarks demo test tests lint tools
 
 demo: .venv/installed
 	$(BIN)/utm demo
@@ -14,6 +14,9 @@ test: .venv/installed tools
 
 tests: .venv/installed
 	$(BIN)/pytest -n 3 --dist worksteal -ra
+
+benchmarks: .venv/installed
+	$(BIN)/python benchmarks/compare.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -27,6 +30,7 @@ lint: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable '.[dev]' \
 		|| $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -q utm_ophyd plans plugins
 	touch $@
 
 # The firmware's compiler, flasher and emulator, a browser and two servers. Without them, pytest lists what it left out.

@@ -17,6 +17,7 @@ from ._errors import MachineFault
 from ._instrument import Instrument
 from ._relay import never_replaying
 from .devices import Machine
+from .devices._camera_streams import Sightings
 
 _TIME_TO_END = 1.0  # s that a stopped plan has to close its run, before it is aborted from outside
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
@@ -44,13 +45,13 @@ def make_engine(
 
 
 def _quick_collect(engine: RunEngine, machine: Machine) -> Callable[[Msg], Awaitable[Any]]:
-    """Emit the recorder's pages unchecked: their form is fixed, and the schema takes 0.6 ms for each sample."""
+    """Emit our own pages unchecked: their form is fixed, and the schema takes 0.6 ms for each sample."""
 
     async def collect(message: Msg) -> Any:
-        if message.obj is not machine.recorder:
+        if message.obj is not machine.recorder and not isinstance(message.obj, Sightings):
             return await engine._collect(message)
         compose = engine._run_bundlers[message.run]._descriptors[message.kwargs["name"]].compose_event_page
-        for page in machine.recorder.collect_pages():
+        for page in message.obj.collect_pages():
             await engine.emit(DocumentNames.event_page, compose(**page, validate=False))
         return None
 

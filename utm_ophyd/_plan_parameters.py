@@ -14,6 +14,7 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _COMMON_HELP = {
     "standard": "The standard to follow: d638, iso527, iso6892, e8...",
     "tare": "Zero the load first.",
+    "record_rate": "Samples a second to keep, beside every peak. By default all.",
 }
 CALIBRATION = "calibrate_"  # how the name of a calibration's plan begins
 

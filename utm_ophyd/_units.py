@@ -23,6 +23,8 @@ _LAB_WORDS = {
     "nm": "N*m", "knm": "kN*m", "nmm": "N*mm", "ncm": "N*cm",
     "mm": "mm", "cm": "cm", "in": "inch", "min": "min", "s": "s", "sec": "s", "h": "h", "rpm": "rpm",
 }  # fmt: skip
+# Those in profiles and in most commands, which need not wait half a second for pint.
+_USUAL_FACTORS = {("kN", "N"): 1000.0, ("kgf", "N"): 9.80665, ("%", ""): 0.01}
 
 
 @cache
@@ -35,8 +37,8 @@ def _registry() -> Any:
 @cache
 def conversion_factor(source: str, target: str) -> float:
     """What one `source` is in `target`. Raises ValueError if it is unknown, or another kind of thing."""
-    if source == target:
-        return 1.0
+    if source == target or (source, target) in _USUAL_FACTORS:
+        return _USUAL_FACTORS.get((source, target), 1.0)
     if len(source) > 40 or not _UNIT_TEXT.fullmatch(source.replace("°", "deg")):
         raise ValueError(f"{source!r} is not a unit")
     import pint

@@ -10,6 +10,7 @@ from ._monotonic_tests import compression, flexure, peel, shear, tensile
 from ._polish import polish
 from ._positioning import home, return_to_start
 from ._ramp import preload, ramp, unload
+from ._streaming import stream
 from ._tare import tare
 from ._test import mechanical_test
 from ._timed_tests import creep, relaxation
@@ -37,6 +38,7 @@ __all__ = [
     "relaxation",
     "return_to_start",
     "shear",
+    "stream",
     "tare",
     "tensile",
     "tension_torsion",

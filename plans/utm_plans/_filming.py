@@ -43,7 +43,7 @@ def start_filming(machine: Machine, run_folder: Path | None) -> Plan:
     watch.unrecorded = deque()
     for each in streams:
         yield from bps.declare_stream(each, name=each.stream, collect=True)
-    test.camera_streams = streams
+    test.side_streams += streams
 
 
 def stop_filming(machine: Machine) -> Plan:

@@ -92,7 +92,7 @@ def collect(machine: Machine) -> Plan:
     test = active_test(machine)
     if test.uid and machine.recorder.backlog:
         yield from bps.collect(machine.recorder, name="primary", return_payload=False)
-    for each in test.camera_streams if test.uid else ():
+    for each in test.side_streams if test.uid else ():
         if each.has_news:
             yield from bps.collect(each, name=each.stream, return_payload=False)
 

@@ -37,7 +37,8 @@ class ActiveTest:
     told: str = ""  # the last instruction to a person at a handwheel
     is_unloaded: bool = False
     watch: Watch | None = None
-    camera_streams: list[Any] = field(default_factory=list)
+    side_streams: list[Any] = field(default_factory=list)  # collected whenever they have news
+    fast_streams: list[Any] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     forgotten: list[str] = field(default_factory=list)
     signals: dict[str, dict[str, Signal]] = field(default_factory=dict)

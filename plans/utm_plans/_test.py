@@ -18,6 +18,7 @@ from utm_ophyd._errors import choose
 from utm_ophyd._relay import Plan, never_replaying, relay
 from utm_ophyd._standards import standard_for
 from utm_ophyd._suitability import pre_test_warnings
+from utm_ophyd._units import Quantity, positive
 from utm_ophyd.devices import Machine
 from utm_ophyd.devices._machine import Mounted
 from utm_ophyd.devices._recorder import Recording
@@ -27,6 +28,7 @@ from utm_ophyd.polisher._preparations import catalog_folder, preparations_of
 
 from ._filming import find_the_gauge, start_filming, stop_filming
 from ._motion import collect, record, wait_collecting
+from ._streaming import end_streams
 from ._stub import ActiveTest, SpecimenFailed, active_tests, stub
 from ._tare import record_zero, zero_after, zero_before
 
@@ -36,9 +38,11 @@ _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 _COMMON_PARAMETERS = (
     inspect.Parameter("standard", _KEYWORD, default=None, annotation=str | None),
     inspect.Parameter("tare", _KEYWORD, default=True, annotation=bool),
+    inspect.Parameter("record_rate", _KEYWORD, default=None, annotation=Quantity | None),
     inspect.Parameter("md", _KEYWORD, default=None, annotation=Mapping[str, Any] | None),
 )
 _NOTABLE_SECONDS_AT_FULL_SPEED = 0.5
+_LONGEST_PERIOD = 100.0  # s, for which samples wait to be chosen
 _VERIFIED = ("class", "lowest_within_1_percent")  # of a force calibration, for the analyses
 
 
@@ -51,7 +55,8 @@ def mechanical_test(
 ) -> Steps | Callable[[Steps], Steps]:
     """Make a test of `steps(machine, specimen, ...)`: tare, open a run, record, and stop however it ends.
 
-    The test also takes `standard`, `tare=False` and `md`. `kind` ("tensile", "flexure", "creep"...)
+    The test also takes `standard`, `tare=False`, `record_rate` and `md`.
+    `kind` ("tensile", "flexure", "creep"...)
     decides how stress and strain are worked out, and which analyses apply.
     """
     if steps is None:
@@ -98,7 +103,11 @@ def _as_test(steps: Steps, *, kind: str | None, calibrates: str | None) -> Steps
             "standard": standard,
             **({"calibrates": calibrates} if calibrates else {}),
         }
-        run = _Run(machine, specimen, metadata, options.get("md") or {})
+        rate = options.get("record_rate")
+        period = 0.0 if rate is None else 1 / positive(rate, "Hz", "record_rate")
+        if period > _LONGEST_PERIOD:
+            raise RefusedError(f"record_rate must be at least {1 / _LONGEST_PERIOD:g} Hz. Use that, or leave it out.")
+        run = _Run(machine, specimen, metadata, options.get("md") or {}, period)
         return run.plan(lambda: steps(*call.args, **keywords), may_tare=bool(options.get("tare", True)))
 
     decorated = stub(test)
@@ -109,7 +118,10 @@ def _as_test(steps: Steps, *, kind: str | None, calibrates: str | None) -> Steps
 
 
 class _Run:
-    def __init__(self, machine: Machine, specimen: Specimen, metadata: dict[str, Any], md: Mapping[str, Any]) -> None:
+    def __init__(
+        self, machine: Machine, specimen: Specimen, metadata: dict[str, Any], md: Mapping[str, Any], period: float
+    ) -> None:
+        self._period = period
         self._machine, self._specimen, self._metadata, self._md = machine, specimen, metadata, md
         self._test = ActiveTest()
         is_rotary = machine.profile.axis == "rotary"
@@ -164,8 +176,8 @@ class _Run:
         finally:  # with no messages, since a halted plan may send none
             machine.halt()
             machine.recorder.complete()
-            if self._test.watch:
-                self._test.watch.end()
+            for each in filter(None, (self._test.watch, *self._test.fast_streams)):
+                each.end()
             machine.recorder.is_closing = False
             for each in machine.axes:
                 del active_tests[each]
@@ -205,7 +217,9 @@ class _Run:
             self._subscription = yield from bps.subscribe("all", lambda name, document: store(name, document))
         uid = yield from bps.open_run(self._start_document())
         test.uid, test.notes = uid, []
-        recording = Recording(uid, machine.store, machine.axis, self._specimen, self._loading, uses_extensometer)
+        recording = Recording(
+            uid, machine.store, machine.axis, self._specimen, self._loading, uses_extensometer, self._period
+        )
         yield from bps.prepare(machine.recorder, recording, wait=True)
         yield from bps.declare_stream(machine.recorder, name="primary", collect=True)
         yield from bps.kickoff(machine.recorder, wait=True)
@@ -229,6 +243,7 @@ class _Run:
         if not reason.startswith(test.end_reason):  # cut short: wait, so that the record shows the stop itself
             yield from wait_collecting(machine, machine.axis.next_readings(1))
         yield from stop_filming(machine)
+        yield from end_streams(machine)
         yield from bps.complete(machine.recorder, wait=True)
         yield from collect(machine)
         while machine.recorder.backlog:

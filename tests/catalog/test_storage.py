@@ -64,8 +64,10 @@ def test_the_index_can_fail_be_lost_be_damaged_or_be_copied_and_no_sample_is_los
     import_tiled()  # so that the index is written in this process
     first, second = tmp_path / "a földer", tmp_path / "copy"
     with monkeypatch.context() as patch, new_lab(machine=snug_machine(), catalog=first) as lab:
-        patch.setattr(RunIndexer, "_append", lambda *_: 1 / 0)
+        patch.setattr(RunIndexer, "_write", lambda *_, **__: 1 / 0)
         uid = pull(lab)
+        with pytest.raises(RefusedError, match="not wholly in Tiled"):
+            lab.catalog[uid]
         summary, forces = lab.catalog.summary(uid), lab.catalog.curve(uid).force.tolist()
     assert summary["end_reason"] == "break"
     assert "could not be indexed. ZeroDivisionError" in caplog.text

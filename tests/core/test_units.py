@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from utm_ophyd import RefusedError
+from utm_ophyd import RefusedError, _units
 from utm_ophyd._units import positive, quantity
 
 
@@ -66,3 +66,8 @@ def test_any_text_gives_a_number_or_a_refusal(text):
 def test_zero_is_not_positive():
     with pytest.raises(RefusedError, match="greater than zero"):
         positive("0", "mm", "width")
+
+
+@pytest.mark.parametrize(("source", "target"), _units._USUAL_FACTORS)
+def test_the_usual_factors_are_pints(source, target):
+    assert _units.conversion_factor(source, target) == pytest.approx(_units._registry()(source).to(target).magnitude)

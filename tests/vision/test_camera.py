@@ -17,6 +17,7 @@ from utm_ophyd import MachineFault, RefusedError, open_catalog
 from utm_ophyd._profile_files import validate_profile
 from utm_ophyd.cli import main
 from utm_ophyd.devices._watch import Watch
+from utm_ophyd.vision import warm_up
 from utm_ophyd.vision._calibration import load_calibration, measure_lens
 from utm_ophyd.vision._cameras import open_source
 from utm_ophyd.vision._extensometer import Tracker
@@ -87,6 +88,7 @@ def test_it_is_a_detector_for_stock_plans_and_its_signals_reach_the_picture(film
 
 
 def test_frames_that_a_slow_tracker_misses_are_counted():
+    warm_up()  # or compiling would pass for a silent camera
     picture, times = Speckle(200, 80).picture(), [0.0, 0.1, 0.2, 0.6, 0.7]
 
     def read():

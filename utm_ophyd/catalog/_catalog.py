@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
@@ -76,10 +77,11 @@ class Catalog:
     def __getitem__(self, run: str | int) -> Any:
         """The run as Tiled's `BlueskyRun`."""
         uid = self._uid(run)
-        try:
-            return self._home.tiled()[uid].v3
-        except KeyError:
-            raise RefusedError(f"Run {uid[:8]} is not in Tiled yet. Try again in a moment.") from None
+        is_over = self._folder.run(uid).checksums.exists()
+        with suppress(KeyError):
+            if "stop" in (found := self._home.tiled()[uid].v3).metadata or not is_over:
+                return found
+        raise RefusedError(f"Run {uid[:8]} is not wholly in Tiled yet. Try again, or read it with `curve`.")
 
     @property
     def path(self) -> Path:

@@ -13,6 +13,7 @@ from filelock import FileLock
 from .._errors import RefusedError
 from ._copying import CHECKSUMS, JOURNAL, missing_pieces, put_piece, read_piece, sizes
 from ._folder import Folder, RunFolder, data_folder
+from ._journal import read_ends
 
 ROUTES = "/utm/v1"
 _CONNECT_WITHIN, _ANSWER_WITHIN = 3.0, 90.0
@@ -67,12 +68,13 @@ class Server:
 
     def take(self, run: RunFolder, *, is_over: bool) -> None:
         """Send what the server lacks. A run that is over is in its Tiled when this returns."""
+        has_stopped = is_over or read_ends(run.journal)[1] is not None
         here, there = sizes(run), self._sizes(run)
         if not run.copy_mark.exists():
             with run.journal.open("ab") as journal:  # or after a power cut the server could hold more than we do
                 os.fsync(journal.fileno())
         for name, size in here.items():
-            if is_over or not name.endswith((".h5", ".json")):
+            if is_over or not name.endswith(".json" if has_stopped else (".h5", ".json")):
                 for offset in missing_pieces(name, size, there.get(name)):
                     piece, place = read_piece(run.path / name, offset, size), {"offset": offset, "size": size}
                     self._ask("PUT", f"/runs/{run.uid}/{name}", params=place, content=piece)

@@ -1,5 +1,7 @@
 """The list of commands, and how every one of them ends."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -76,6 +78,9 @@ for _listing in (_listings.machines, _listings.plugins):
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    if arguments is None:  # the process is ours, and most of its objects are libraries that live as long as it does
+        gc.set_threshold(50_000, 20, 20)
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     is_debugging = "--debug" in words
     words = [word for word in words if word != "--debug"]

@@ -10,7 +10,14 @@ from ._page import Page
 from ._recipes import recipe_form
 from ._widgets import downloads, parameter_fields
 
-_BOARD_ONLY = ("speed", "count", "dwell", "pull", "tare")  # of a torsion sweep; a scale's unit is for the hand alone
+_BOARD_ONLY = (
+    "speed",
+    "count",
+    "dwell",
+    "pull",
+    "tare",
+    "record_rate",
+)  # of a torsion sweep; a scale's unit is for the hand alone
 
 
 def entry_form(page: Page) -> None:

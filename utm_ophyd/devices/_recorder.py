@@ -16,6 +16,7 @@ from ._axis import Axis
 from ._readings import Reading
 from ._second_axis import SecondAxis
 from ._signals import finished
+from ._thinner import Thinner
 
 Row = tuple[float, ...]  # the wall time, then the columns
 _ROWS_PER_PAGE = 200  # a stock RunEngine validates a page in one go, and can do nothing else meanwhile
@@ -30,6 +31,7 @@ class Recording(NamedTuple):
     specimen: Specimen
     test: str
     uses_extensometer: bool
+    period: float = 0.0  # s between the samples that are kept, beside the peaks; 0 keeps all
 
 
 class _Columns:
@@ -106,6 +108,8 @@ class Recorder:
             test, prefix = ("torsion", "shear_") if other.profile.axis == "rotary" else ("tensile", "axial_")
             self._others = _Columns(other, recording.specimen, test, prefix)
             self._units |= self._others.units
+        sequence_at = 1 + list(self._units).index("sequence")
+        self._thinner = Thinner(recording.period, axis.profile, sequence_at) if recording.period else None
         self._write = recording.store.open_rows(recording.run_uid, list(self._units)) if recording.store else None
         return finished(self)
 
@@ -127,6 +131,7 @@ class Recorder:
             with axis.link.lock:
                 axis.listeners.remove(listener)
                 self._record(len(self._waiting))
+                self._store(self._thinner.rest() if self._thinner else [])
         return finished(self)
 
     def describe_collect(self) -> dict[str, dict[str, Any]]:
@@ -167,16 +172,19 @@ class Recorder:
         if self._first is None:
             self._first, self._began = readings[0], time.time()
         rows = list(map(self._row, readings))
-        if self._write:
+        self._store(self._thinner.kept(readings, rows) if self._thinner else rows)
+        self.peak_load = max(self.peak_load, *(abs(reading.load) for reading in readings))
+        if limited := sum(bool(reading.flags & Flag.SPEED_LIMITED) for reading in readings):
+            self.seconds_speed_limited += limited * self._axis.period
+
+    def _store(self, rows: list[Row]) -> None:
+        if self._write and rows:
             try:
                 self._write(rows)
             except OSError as error:
                 # An interlock, as no move may be running just now for a stop to end.
                 self._axis.interlock(MachineFault("disk", f"the journal cannot be written ({error}). Free some space."))
         self._rows.extend(rows)
-        self.peak_load = max(self.peak_load, *(abs(reading.load) for reading in readings))
-        if limited := sum(bool(reading.flags & Flag.SPEED_LIMITED) for reading in readings):
-            self.seconds_speed_limited += limited * self._axis.period
 
     def _row(self, reading: Reading) -> Row:
         assert self._first

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,8 @@ from ._peak_load import peak_load
 from ._pressing import analyze_compression, analyze_flexure
 from ._quality import quality_warnings
 from ._scale import Scale, find_scale
-from .cyclic import analyze_cyclic
-from .holding import analyze_creep, analyze_relaxation
 from .loading import NoPull
 from .tensile import analyze_tensile
-from .torsion import analyze_torsion
 
 
 class _Kind(NamedTuple):
@@ -28,16 +26,21 @@ class _Kind(NamedTuple):
     unit: str
 
 
+def _on_demand(package: str, name: str) -> Callable[[Curve, Scale], Analysis]:
+    """Its libraries take longer to import than most tests take to analyse."""
+    return lambda curve, scale: getattr(import_module(package, __package__), name)(curve, scale)
+
+
 _KINDS = {
     "tensile": _Kind(analyze_tensile, "tensile_strength", "MPa"),
     "compression": _Kind(analyze_compression, "compressive_strength", "MPa"),
     "flexure": _Kind(analyze_flexure, "flexural_strength", "MPa"),
-    "torsion": _Kind(analyze_torsion, "shear_modulus", "MPa"),
+    "torsion": _Kind(_on_demand(".torsion", "analyze_torsion"), "shear_modulus", "MPa"),
     "shear": _Kind(analyze_shear, "shear_strength", "MPa"),
     "peel": _Kind(analyze_peel, "peel_strength", "N/mm"),
-    "cyclic": _Kind(analyze_cyclic, "cycles", ""),
-    "creep": _Kind(analyze_creep, "creep_strain", "%"),
-    "relaxation": _Kind(analyze_relaxation, "relaxation", "%"),
+    "cyclic": _Kind(_on_demand(".cyclic", "analyze_cyclic"), "cycles", ""),
+    "creep": _Kind(_on_demand(".holding", "analyze_creep"), "creep_strain", "%"),
+    "relaxation": _Kind(_on_demand(".holding", "analyze_relaxation"), "relaxation", "%"),
 }
 _HELD = ("creep", "relaxation")
 

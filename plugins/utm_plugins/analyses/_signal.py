@@ -1,10 +1,11 @@
 """Noise, spikes, smoothing and straight lines, for any channel of any test."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 Column = NDArray[np.float64]
 
@@ -14,13 +15,16 @@ _SPIKE_OVER_STEP = 4
 _SMALLEST_SPIKE = 0.003  # of the channel's range
 _WIDEST_SPIKE = 2  # samples
 _SIGMA_PER_MEDIAN_DEVIATION = 1.4826
+_ENOUGH_FOR_NOISE = 100_000
+_BLOCK = 32  # samples
 _FEWEST_FOR_NOISE = 45  # fewer are readings taken by hand, whose uneven steps would pass for noise and spikes
 
 
 def noise(values: Column) -> float:
     """The standard deviation of the noise, from second differences, which a ramp does not enter."""
     lag = FILTER_SAMPLES if len(values) > 200 else 1
-    bends = values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag]
+    every = len(values) // _ENOUGH_FOR_NOISE | 1
+    bends = values[2 * lag :: every] - 2 * values[lag:-lag:every] + values[: -2 * lag : every]
     bends = bends[np.isfinite(bends)]
     if len(bends) < _FEWEST_FOR_NOISE:
         return 0.0
@@ -35,24 +39,25 @@ def find_spikes(values: Column) -> NDArray[np.bool_]:
     spikes = np.zeros(len(values), bool)
     if len(values) < _FEWEST_FOR_NOISE:
         return spikes
-    steps = np.abs(np.diff(values))
-    usual_step = median_filter(steps, size=5, origin=2, mode="mirror")
-    usual_step[:4] = np.median(steps[:7])
-    spread = np.ptp(median_filter(values, size=5, mode="mirror"))
+    steps, trio = np.abs(np.diff(values)), (values[:-2], values[1:-1], values[2:])
+    spread = reduce(np.minimum, trio).max() - reduce(np.maximum, trio).min()  # which no spike enters
     floor = max(_SPIKE_OVER_NOISE * noise(values), _SMALLEST_SPIKE * spread)
-    limit = np.maximum(_SPIKE_OVER_STEP * usual_step, floor)
+
+    def limit(at: NDArray[np.intp]) -> Column:
+        usual_step = np.median(steps[(at[:, None] - np.arange(5)).clip(min=0)], axis=1)
+        return (_SPIKE_OVER_STEP * np.where(at < 4, np.median(steps[:7]), usual_step)).clip(min=floor)
+
+    leaps = np.flatnonzero(steps > floor)
     for width in range(1, _WIDEST_SPIKE + 1):
-        count = len(values) - width - 1
-        before, after = values[:count], values[width + 1 :]
-        first, last = values[1 : count + 1], values[width:-1]
+        at = leaps[leaps + width + 1 < len(values)]
+        before, first, last, after = values[at], values[at + 1], values[at + width], values[at + width + 1]
         above = np.minimum(first, last) - np.maximum(before, after)
         below = np.minimum(before, after) - np.maximum(first, last)
-        starts = np.flatnonzero(np.maximum(above, below) > limit[:count]) + 1
+        starts = at[np.maximum(above, below) > limit(at)] + 1
         spikes[starts] = spikes[starts + width - 1] = True
     # An end has one neighbour. A fall to nothing there is a break, or the start of loading.
-    for end, neighbour in ((0, 1), (-1, -2)):
-        leap = abs(values[end]) - abs(values[neighbour])
-        spikes[end] = leap > max(limit[end], 0.05 * spread)
+    for end, neighbour, least in zip((0, -1), (1, -2), limit(np.array([0, len(steps) - 1])), strict=True):
+        spikes[end] = abs(values[end]) - abs(values[neighbour]) > max(least, 0.05 * spread)
     return spikes
 
 
@@ -69,6 +74,8 @@ def bridged(values: Column | None, rows: NDArray[np.intp]) -> Column:
     if values is None or not known.size:
         return np.full(len(rows), np.nan)
     known = known[~find_spikes(values[known])]
+    if len(known) == len(rows):
+        return values[rows]
     return np.asarray(np.interp(rows, known, values[known], right=np.nan))
 
 
@@ -124,6 +131,7 @@ def turning_points(values: Column, least_swing: float) -> NDArray[np.intp]:
         return np.arange(len(values))
     is_rising = np.diff(values) > 0
     candidates = np.concatenate([[0], 1 + np.flatnonzero(is_rising[1:] != is_rising[:-1]), [len(values) - 1]])
+    candidates = candidates[_outstanding(values[candidates], least_swing)]
     levels = values[candidates].tolist()
     turns, sense, lowest, highest = [], 0, 0, 0
     for index, level in enumerate(levels):
@@ -136,6 +144,40 @@ def turning_points(values: Column, least_swing: float) -> NDArray[np.intp]:
             turns.append(highest if sense else 0)
             sense, lowest = -1, index
     return np.asarray(candidates[[*turns, highest if sense > 0 else lowest] if sense else [0]])
+
+
+def _outstanding(levels: Column, least_swing: float) -> NDArray[np.bool_]:
+    """Where a block of them holds no swing, only its highest and its lowest can matter."""
+    kept = np.ones(len(levels), bool)
+    whole = slice(1, 1 + (len(levels) - 1) // _BLOCK * _BLOCK)
+    blocks, is_kept = levels[whole].reshape(-1, _BLOCK), kept[whole].reshape(-1, _BLOCK)
+    is_kept[np.ptp(blocks, axis=1) <= least_swing] = False
+    for extremes in (blocks.argmin(axis=1), blocks.argmax(axis=1)):
+        is_kept[np.arange(len(blocks)), extremes] = True
+    return kept
+
+
+def prominent_peaks(values: Column, least: Column) -> NDArray[np.intp]:
+    """The maxima that stand that far above the valleys on both sides. scipy.signal would take 0.6 s to import."""
+
+    def valleys(levels: list[float]) -> Column:
+        """For each level, the lowest since one was higher."""
+        higher: list[tuple[float, float]] = []
+        found = []
+        for level in levels:
+            lowest = level
+            while higher and higher[-1][0] <= level:
+                lowest = min(lowest, higher.pop()[1])
+            higher.append((level, lowest))
+            found.append(lowest)
+        return np.array(found)
+
+    changes = np.flatnonzero(np.diff(values))
+    is_rising = np.diff(values)[changes] > 0
+    tops = np.flatnonzero(is_rising[:-1] & ~is_rising[1:])
+    peaks = (changes[tops] + 1 + changes[tops + 1]) // 2  # the middle of a flat top
+    bases = np.maximum(valleys(values.tolist()), valleys(values[::-1].tolist())[::-1])
+    return np.extract((values - bases)[peaks] >= least[peaks], peaks)
 
 
 def spread_rows(count: int, most: int) -> NDArray[np.intp]:

@@ -29,7 +29,8 @@ def find_fracture(load: Column, travel: Column, noise: float, broken_below: floa
     loaded = np.flatnonzero(load >= min(max(0.1 * load[peak], 5 * noise), load[peak]))
     first = max(peak, loaded[-1] - max(2 * FILTER_SAMPLES, int(_LAST_SHARE * len(loaded))))
     falls = load[:-1] - load[1:]
-    usual = median_filter(falls, size=9, origin=4, mode="nearest")
+    usual, late = np.zeros(len(falls)), slice(max(first - 8, 0), None)
+    usual[late] = median_filter(falls[late], size=9, origin=4, mode="nearest")
     is_sudden = falls > np.maximum(_SUDDEN_OVER_USUAL * usual, max(_SMALLEST_STEP * load[peak], 4 * noise))
     highest_later = np.maximum.accumulate(load[::-1])[::-1]
     for index in first + np.flatnonzero(is_sudden[first : loaded[-1] + 1]):

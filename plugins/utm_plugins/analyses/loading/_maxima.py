@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from .._rules import UPPER_YIELD_DROP, UPPER_YIELD_STRAIN
+from .._signal import prominent_peaks
 from ._elastic import Elastic, proof_load
 from ._pull import Pull
 
@@ -20,7 +20,7 @@ _HARDENED_ABOVE = 1.06  # times the proof load
 _STALLED_BELOW = 0.3  # of the speed before the maximum
 _LEVEL_WITHIN = 0.001  # of the largest load
 _SHORTEST_PLATEAU = 0.25  # of the strain before it
-_MOST_SEARCHED = 10_000  # samples; the search for peaks is quadratic on a noisy ramp
+_MOST_SEARCHED = 10_000  # samples
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ def real_maxima(pull: Pull, drop: float) -> Iterator[int]:
     stride = len(load) // _MOST_SEARCHED + 1
     coarse = np.append(load[::stride], load[-1])
     floor = _DROP_OVER_NOISE * pull.noise
-    peaks, _ = find_peaks(coarse, height=_LOWEST_YIELD * load.max(), prominence=np.maximum(drop * coarse, floor))
-    for near in peaks * stride:
+    peaks = prominent_peaks(coarse, np.maximum(drop * coarse, floor))
+    for near in peaks[coarse[peaks] >= _LOWEST_YIELD * load.max()] * stride:
         start = max(near - stride + 1, 0)
         peak = int(start + load[start : near + stride].argmax())
         fallen = peak + int(np.argmax(load[peak:] <= load[peak] - max(drop * load[peak], floor)))

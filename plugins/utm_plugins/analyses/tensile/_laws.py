@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from utm_ophyd import Result
 
@@ -87,6 +86,8 @@ class _Fitter:
         return None
 
     def ramberg_osgood(self, modulus: float, *, has_yield_point: bool) -> None:
+        from scipy.optimize import least_squares
+
         if has_yield_point:
             return self._refuse(_RAMBERG_OSGOOD, "The law cannot describe a yield point.")
         plastic = self._strain - self._stress / modulus

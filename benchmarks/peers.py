@@ -1,0 +1,89 @@
+"""The peers' side of compare.py, run in their own environment: peers.py WORK FOLDER. It prints a rate.
+
+Each source runs flat out. What Crappy drops on the way is not held against it: its rate is that of what it stored.
+"""
+
+import os
+import sys
+import time
+from itertools import cycle
+from pathlib import Path
+
+import crappy
+import numpy as np
+
+SECONDS = 5
+LABELS = ["t(s)", *"abcde"]
+
+
+class Rows(crappy.blocks.Block):
+    def __init__(self):
+        super().__init__()
+        self.freq = None
+
+    def loop(self):
+        self.send(dict.fromkeys(LABELS, time.time() - self.t0))
+
+
+class Card(crappy.inout.InOut):
+    block = np.random.default_rng(0).normal(size=(1000, 6))
+
+    def start_stream(self):
+        pass
+
+    def get_stream(self):
+        return np.full(len(self.block), time.time()), self.block
+
+
+def run(source, sink):
+    crappy.link(source, sink)
+    crappy.blocks.StopBlock(f"t(s)>{SECONDS}")
+    crappy.start(no_raise=True)
+
+
+def rate_in(path):
+    times = np.loadtxt(path, delimiter=",", skiprows=1, usecols=0)
+    return len(times) / np.ptp(times)
+
+
+def rows(folder):
+    run(Rows(), crappy.blocks.Recorder(folder / "rows.csv", labels=LABELS, delay=0.01))
+    return rate_in(folder / "rows.csv")
+
+
+def stream(folder):
+    import tables
+
+    card = crappy.blocks.IOBlock("Card", labels=["t(s)", "stream"], streamer=True, freq=None)
+    run(card, crappy.blocks.HDFRecorder(folder / "stream.h5", atom="float64"))
+    with tables.open_file(folder / "stream.h5") as file:
+        return file.root.table.nrows / SECONDS
+
+
+def camera(folder):
+    frames = np.load(folder / "frames.npy")
+    there_and_back = cycle([*frames, *frames[::-1]])
+    patches = [(208, 88, 65, 65), (208, 488, 65, 65)]
+    shape = {"img_shape": frames[0].shape, "img_dtype": "uint8"}
+    source = {"image_generator": lambda *_: next(there_and_back), "config": False, "freq": None}
+    extensometer = crappy.blocks.DICVE("", patches=patches, **shape, **source)
+    run(extensometer, crappy.blocks.Recorder(folder / "strain.csv", labels=["t(s)", "Exx(%)"], delay=0.1))
+    return rate_in(folder / "strain.csv")
+
+
+def field(folder):
+    from pyvale import dic
+
+    frames, out = np.load(folder / "frames.npy"), folder / "pyvale"
+    mask = np.zeros(frames[0].shape, bool)
+    mask[5:-5, 5:-5] = True
+    out.mkdir()
+    settings = {"subset_size": 31, "subset_step": 10, "num_threads": os.cpu_count(), "print_level": 0}
+    began = time.perf_counter()
+    dic.calculate_2d(frames[0], frames[1:], mask, [320, 240], output_basepath=str(out), **settings)
+    seconds = time.perf_counter() - began
+    return sum(len(file.read_text().splitlines()) - 1 for file in out.glob("*.csv")) / seconds
+
+
+if __name__ == "__main__":
+    print("\nRATE", {each.__name__: each for each in (rows, stream, camera, field)}[sys.argv[1]](Path(sys.argv[2])))
