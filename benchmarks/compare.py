@@ -12,6 +12,7 @@ import tempfile
 import threading
 import time
 import uuid
+from functools import cache
 from itertools import cycle
 from pathlib import Path
 from types import SimpleNamespace
@@ -52,11 +53,10 @@ def peer(work):
     return measure
 
 
-def speckled(made=[]):  # noqa: B006 - a cache
-    if not made:
-        pattern = vision.Speckle()
-        made.append(np.array([vision.camera(pattern, strain) for strain in np.linspace(0, 0.01, 11)]))
-    return made[0]
+@cache
+def speckled():
+    pattern = vision.Speckle()
+    return np.array([vision.camera(pattern, strain) for strain in np.linspace(0, 0.01, 11)])
 
 
 def timed(*command):
@@ -76,7 +76,7 @@ def lab_in(folder, **options):
 
 
 class Pages:
-    """A stranger's flyer, whose pages the RunEngine checks against its schema."""
+    """A stranger's flyer."""
 
     name, parent, rows = "pages", None, 100_000
 
@@ -214,7 +214,8 @@ def query(folder):
 
 
 WORK = {  # what it is, ours, the peer's name, and the peer
-    "pages": ("Event pages into Tiled, rows/s", pages, "Crappy's Recorder", peer("rows")),
+    "pages": ("Event pages into Tiled, rows/s", pages, "Crappy's Recorder, without loss", peer("rows")),
+    "lossy": ("The same", pages, "the same, dropping rows", peer("rows_with_loss")),
     "stream": ("A fast DAQ into HDF5 and Tiled, rows/s", fast_stream, "Crappy's streamer", peer("stream")),
     "camera": ("Camera to stored strain, frames/s", camera, "Crappy's DICVE", peer("camera")),
     "field": ("Full field, subsets/s", field, "pyvale", peer("field")),
@@ -226,6 +227,7 @@ WORK = {  # what it is, ours, the peer's name, and the peer
 }
 
 
+@cache
 def median_of(measure):
     figures = []
     for _ in range(3):

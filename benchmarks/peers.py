@@ -1,6 +1,6 @@
 """The peers' side of compare.py, run in their own environment: peers.py WORK FOLDER. It prints a rate.
 
-Each source runs flat out. What Crappy drops on the way is not held against it: its rate is that of what it stored.
+But for `rows`, each source runs flat out, and the rate is that of what was stored, whatever was dropped on the way.
 """
 
 import os
@@ -17,12 +17,14 @@ LABELS = ["t(s)", *"abcde"]
 
 
 class Rows(crappy.blocks.Block):
-    def __init__(self):
+    def __init__(self, rate):
         super().__init__()
-        self.freq = None
+        self.freq, self._rate, self._sent = None, rate, 0
 
     def loop(self):
-        self.send(dict.fromkeys(LABELS, time.time() - self.t0))
+        if (now := time.time() - self.t0) * self._rate >= self._sent:
+            self.send({**dict.fromkeys(LABELS, now), "a": self._sent})
+            self._sent += 1
 
 
 class Card(crappy.inout.InOut):
@@ -37,7 +39,7 @@ class Card(crappy.inout.InOut):
 
 def run(source, sink):
     crappy.link(source, sink)
-    crappy.blocks.StopBlock(f"t(s)>{SECONDS}")
+    _clock = crappy.blocks.StopBlock(f"t(s)>{SECONDS}")  # Crappy holds its blocks only weakly
     crappy.start(no_raise=True)
 
 
@@ -46,8 +48,23 @@ def rate_in(path):
     return len(times) / np.ptp(times)
 
 
+def recorded(path, rate):
+    run(Rows(rate), crappy.blocks.Recorder(path, labels=LABELS))
+    return np.loadtxt(path, delimiter=",", skiprows=1, usecols=1)
+
+
 def rows(folder):
-    run(Rows(), crappy.blocks.Recorder(folder / "rows.csv", labels=LABELS, delay=0.01))
+    """The lowest rate at which it was seen to lose a row, by bisection to within a third."""
+    whole, lossy = 500, 64_000
+    while lossy > 1.4 * whole:
+        rate = (whole * lossy) ** 0.5
+        numbers = recorded(folder / f"{rate:.0f}.csv", rate)
+        whole, lossy = (rate, lossy) if len(numbers) == numbers[-1] + 1 else (whole, rate)
+    return lossy
+
+
+def rows_with_loss(folder):
+    recorded(folder / "rows.csv", 1e9)
     return rate_in(folder / "rows.csv")
 
 
@@ -86,4 +103,7 @@ def field(folder):
 
 
 if __name__ == "__main__":
-    print("\nRATE", {each.__name__: each for each in (rows, stream, camera, field)}[sys.argv[1]](Path(sys.argv[2])))
+    print(
+        "\nRATE",
+        {each.__name__: each for each in (rows, rows_with_loss, stream, camera, field)}[sys.argv[1]](Path(sys.argv[2])),
+    )

@@ -5,13 +5,14 @@ import logging
 import signal
 import sys
 import threading
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from bluesky import Msg, RunEngine
 from bluesky._vendor.super_state_machine.errors import TransitionError
-from event_model import DocumentNames
+from event_model import ComposeEventPage, DocumentNames
 
 from ._errors import MachineFault
 from ._instrument import Instrument
@@ -38,6 +39,7 @@ def make_engine(
     engine.ignore_callback_exceptions = True  # a plot's error must not cost a specimen
     logging.getLogger("bluesky").addFilter(_is_news)
     engine.register_command("input", answer)
+    engine.register_command("open_run", _checking_one_row_of_a_page(engine))
     if isinstance(machine, Machine):
         engine.preprocessors.append(lambda plan: never_replaying(plan, *(each.motor for each in machine.axes)))
         engine.register_command("collect", _quick_collect(engine, machine))
@@ -56,6 +58,33 @@ def _quick_collect(engine: RunEngine, machine: Machine) -> Callable[[Msg], Await
         return None
 
     return collect
+
+
+def _checking_one_row_of_a_page(engine: RunEngine) -> Callable[[Msg], Awaitable[Any]]:
+    """For other flyers. The schema says the same of every row, and checking each would stall a test's plan."""
+
+    def composing(compose_descriptor: Callable[..., Any]) -> Callable[..., Any]:
+        def descriptor(*arguments: Any, **keywords: Any) -> Any:
+            bundle = compose_descriptor(*arguments, **keywords)
+            compose, trial = bundle.compose_event_page, ComposeEventPage(bundle.descriptor_doc, defaultdict(lambda: 1))
+
+            def page(data: Any, timestamps: Any, **more: Any) -> Any:
+                if more.pop("validate", True):
+                    trial(*({key: values[:1] for key, values in each.items()} for each in (data, timestamps)))  # type: ignore[arg-type]
+                return compose(data, timestamps, **more, validate=False)
+
+            bundle.compose_event_page = page
+            return bundle
+
+        return descriptor
+
+    async def open_run(message: Msg) -> Any:
+        uid = await engine._open_run(message)
+        bundler: Any = engine._run_bundlers[message.run]
+        bundler._compose_descriptor = composing(bundler._compose_descriptor)
+        return uid
+
+    return open_run
 
 
 def _is_news(record: logging.LogRecord) -> bool:

@@ -84,7 +84,7 @@ class RunIndexer:
         self._descriptors: dict[str, Document] = {}
         self._tables: dict[str, _Table] = {}  # by stream
         self._passed_on: set[str] = set()  # the streams that TiledWriter writes
-        self._assets: list[tuple[str, Document]] = []
+        self._assets: list[Document] = []
         self._names: list[str] = []
 
     def catch_up(self) -> None:
@@ -129,21 +129,22 @@ class RunIndexer:
             return self._hold(document)
         if name == "stop":
             self._write(only_full=False)
-            for asset in self._assets:
-                self._writer(*asset)
+            for datum in self._assets:
+                # TiledWriter would map each row's number in a dictionary that it never reads: gigabytes, for a DAQ.
+                first = datum["seq_nums"]["start"]
+                self._writer("stream_datum", datum | {"seq_nums": {"start": first, "stop": first + 1}})
         self._writer(name, document)
         return None
 
     def _hold(self, datum: Document) -> None:
-        for _, earlier in reversed(self._assets):
+        for earlier in reversed(self._assets):
             if (earlier["stream_resource"], earlier["indices"]["stop"]) == (
                 datum["stream_resource"],
                 datum["indices"]["start"],
             ):
-                for key in ("indices", "seq_nums"):
-                    earlier[key]["stop"] = datum[key]["stop"]
+                earlier["indices"]["stop"] = datum["indices"]["stop"]
                 return
-        self._assets.append(("stream_datum", datum))
+        self._assets.append(datum)
 
     def _write(self, *, only_full: bool) -> None:
         for table in self._tables.values():

@@ -45,7 +45,8 @@ def find_spikes(values: Column) -> NDArray[np.bool_]:
 
     def limit(at: NDArray[np.intp]) -> Column:
         usual_step = np.median(steps[(at[:, None] - np.arange(5)).clip(min=0)], axis=1)
-        return (_SPIKE_OVER_STEP * np.where(at < 4, np.median(steps[:7]), usual_step)).clip(min=floor)
+        usual_step[at < 4] = np.median(steps[:7])
+        return np.asarray(np.maximum(_SPIKE_OVER_STEP * usual_step, floor))
 
     leaps = np.flatnonzero(steps > floor)
     for width in range(1, _WIDEST_SPIKE + 1):
