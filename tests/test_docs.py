@@ -3,8 +3,11 @@
 Blocks marked `console` need real hardware, or install something, and are not run.
 """
 
+import os
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -44,3 +47,16 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_notebook_runs_and_finds_what_it_invented(tmp_path):
+    script = (
+        "import sys, nbclient, nbformat\n"
+        "book = nbclient.execute(nbformat.read(sys.argv[1], 4))\n"
+        "print(book.cells[-1].outputs[0].text)"
+    )
+    environment = {**os.environ, "TMPDIR": str(tmp_path), "IPYTHONDIR": str(tmp_path)}
+    command = [sys.executable, "-c", script, ROOT / "docs/print-orientations.ipynb"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert [int(figure) for figure in re.findall(r"\d+", done.stdout)] == pytest.approx([26, 2], abs=1)

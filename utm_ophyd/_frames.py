@@ -14,15 +14,12 @@ from ._profile.camera import Camera as CameraProfile
 from ._profile_files import load_profile
 from ._specimen import Specimen
 from .link._transport import SerialTransport, Transport, rotation_port
-from .sim._faults import PlannedFault
-from .sim._materials import find_material
-from .sim._pty import serve
-from .sim._simulation import Simulation
 
 if TYPE_CHECKING:
     from .catalog import Catalog
     from .devices import Machine
     from .sim._port import InProcessPort
+    from .sim._simulation import Simulation
 
 _LARGEST_BACKLOG = 2000  # samples, beyond which a simulation waits for the RunEngine
 
@@ -37,10 +34,11 @@ def connect_frame(
     devices: object = None,
 ) -> "Machine":
     from .devices import Machine
-    from .sim._port import InProcessPort
 
     bench = None
     if simulated:
+        from .sim._port import InProcessPort
+
         simulation = stack.enter_context(closing(_simulation(profile, simulated)))
         simulation.mount(simulation.rig.profile.usual_specimen)
         bench = InProcessPort(simulation, realtime=simulated.realtime)
@@ -112,6 +110,8 @@ def serve_frame(
     stopping: threading.Event,
     on_ready: Callable[[], None],
 ) -> None:
+    from .sim._pty import serve
+
     with closing(_simulation(profile, options)) as simulation:
         serve(simulation, specimen, test, link, truth, stopping, on_ready)
 
@@ -125,7 +125,11 @@ def _ports(profile: Profile, port: str) -> list[str]:
     return [linear.strip(), rotary.strip() or rotation_port(port)]
 
 
-def _simulation(profile: Profile, options: SimulationOptions) -> Simulation:
+def _simulation(profile: Profile, options: SimulationOptions) -> "Simulation":
+    from .sim._faults import PlannedFault
+    from .sim._materials import find_material
+    from .sim._simulation import Simulation
+
     truth, faults = load_profile(options.machine or profile), [PlannedFault.parse(each) for each in options.faults]
     if truth.drive.kind == "positioner":
         raise RefusedError(f"{truth.name} is a positioner, and has no board to simulate. Choose another machine.")

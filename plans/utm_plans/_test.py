@@ -24,7 +24,7 @@ from utm_ophyd.devices._machine import Mounted
 from utm_ophyd.devices._recorder import Recording
 from utm_ophyd.link._faults import POSITION_LOST
 from utm_ophyd.link._messages import Flag, Platform
-from utm_ophyd.polisher._preparations import catalog_folder, preparations_of
+from utm_ophyd.catalog._preparations import catalog_folder, preparations_of
 
 from ._filming import find_the_gauge, start_filming, stop_filming
 from ._motion import collect, record, wait_collecting
