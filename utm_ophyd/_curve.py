@@ -91,10 +91,6 @@ class Result:
     uncertainty: float | None = None
     samples: tuple[int, int] | None = None
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Result":
-        return cls(**{key: tuple(value) if key == "samples" else value for key, value in stored.items()})  # type: ignore[arg-type]
-
     def to_dict(self) -> dict[str, Any]:
         """The form that is stored, and printed by `--json`."""
         stored = asdict(self) | {"samples": self.samples and list(map(int, self.samples))}

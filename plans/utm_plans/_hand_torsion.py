@@ -17,10 +17,10 @@ from utm_ophyd._relay import Plan
 from utm_ophyd._standards import standard_for
 from utm_ophyd._suitability import pre_test_warnings
 from utm_ophyd._units import Quantity, positive
+from utm_ophyd.catalog._preparations import catalog_folder, preparations_of
 from utm_ophyd.hand_torsion._machine import HandMachine
 from utm_ophyd.hand_torsion._sheet import Reading, Sheet
 from utm_ophyd.hand_torsion._typed import KG_PER, dial_text, parse
-from utm_ophyd.catalog._preparations import catalog_folder, preparations_of
 from utm_ophyd.report._live import draw
 from utm_ophyd.report._text import console, table
 

@@ -16,9 +16,9 @@ from bluesky.utils import FailedStatus
 from utm_ophyd import MachineFault, RefusedError, Specimen
 from utm_ophyd._relay import Plan
 from utm_ophyd._units import Quantity
+from utm_ophyd.catalog._preparations import catalog_folder, identity, mark_prepared
 from utm_ophyd.polisher._countdown import countdown
 from utm_ophyd.polisher._device import Polisher
-from utm_ophyd.catalog._preparations import catalog_folder, identity, mark_prepared
 from utm_ophyd.polisher._programme import question, spells, timed
 from utm_ophyd.polisher._recipe import Step, check_recipe, load_recipe
 

@@ -4,8 +4,8 @@ from bluesky import plan_stubs as bps
 
 from utm_ophyd import RefusedError
 from utm_ophyd._relay import Plan
-from utm_ophyd.devices import FastStream, Machine
 from utm_ophyd.catalog._preparations import catalog_folder
+from utm_ophyd.devices import FastStream, Machine
 
 from ._motion import record, wait_collecting
 from ._stub import active_test, stub

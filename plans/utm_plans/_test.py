@@ -19,12 +19,12 @@ from utm_ophyd._relay import Plan, never_replaying, relay
 from utm_ophyd._standards import standard_for
 from utm_ophyd._suitability import pre_test_warnings
 from utm_ophyd._units import Quantity, positive
+from utm_ophyd.catalog._preparations import catalog_folder, preparations_of
 from utm_ophyd.devices import Machine
 from utm_ophyd.devices._machine import Mounted
 from utm_ophyd.devices._recorder import Recording
 from utm_ophyd.link._faults import POSITION_LOST
 from utm_ophyd.link._messages import Flag, Platform
-from utm_ophyd.catalog._preparations import catalog_folder, preparations_of
 
 from ._filming import find_the_gauge, start_filming, stop_filming
 from ._motion import collect, record, wait_collecting

@@ -69,10 +69,11 @@ def test_run_list_analyze_and_export_agree(utm):
     assert ["# unit:force", "N"] in rows
     table = pd.read_csv("run.csv", comment="#")
     assert (len(table), table.force.max()) == (run["samples"], pytest.approx(600, rel=0.03))
+    assert table.stress.max() == pytest.approx(table.force.max() / 5)  # by the corrected thickness
     (exported,) = objects(utm("analyze run.csv --json --plot run.svg").out)
-    assert exported["specimen"] == run["specimen"]
+    assert exported["specimen"] == thinner["specimen"]
     for name in ("tensile_strength", "modulus", "strain_at_break"):
-        assert exported["results"][name]["value"] == pytest.approx(run["results"][name]["value"])
+        assert exported["results"][name]["value"] == pytest.approx(thinner["results"][name]["value"])
     assert "Stress (MPa)" in Path("run.svg").read_text(encoding="utf-8")
 
 

@@ -42,7 +42,6 @@ def test_after_kill_9_the_board_stops_and_the_run_is_recovered(utm, tmp_path):
         with pytest.raises(RefusedError, match="another program is using it"):
             open_lab("snug.toml", port=sim.link)
         with open_catalog(tmp_path / "catalog") as meanwhile:  # a second process reads, and leaves the run alone
-            wait_until(lambda: "force" in list(meanwhile[-1]["primary"]))
             assert len(meanwhile[-1]["primary"].read()["force"]) > 0
             assert meanwhile.find().status.tolist() == ["running"]
         test.kill()
@@ -124,7 +123,7 @@ def test_in_a_terminal_a_test_is_plotted_live_and_can_be_paused(utm):
     line = "run ramp --machine snug.toml --sim pla --realtime --speed 10 --until-force 500"
     terminal = {"stdin": slave, "stdout": slave, "stderr": slave, "env": {**os.environ, "TERM": "xterm"}}
     with process(*line.split(), **terminal) as test:
-        wait_until(lambda: shows("stress (MPa)"))
+        wait_until(lambda: shows("Stress (MPa)"))
         test.send_signal(signal.SIGTSTP)
         wait_until(lambda: shows("Enter resumes"))
         os.write(master, b"\n")

@@ -211,7 +211,7 @@ def a_rod_is_twisted_by_hand_and_a_mount_polished(page):
 
     simulate(page, "polisher", "brass")
     page.get_by_text("Change, and save").click()
-    enter(page, Seconds="100", **{"Recipe's name": 'my "own"'})
+    enter(page, **{"Time, s": "100", "Recipe's name": 'my "own"'})
     press(page, "Save the recipe")
     expect(page.get_by_text("100 s")).to_be_visible()
     press(page, "Start")

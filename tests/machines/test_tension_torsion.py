@@ -65,7 +65,8 @@ def test_a_proportional_path_keeps_both_strains_in_step(new_lab):
     loading = table[: table.shear_strain.idxmax()]
     assert (table.strain.max(), table.shear_strain.max()) == pytest.approx((0.002, 0.004), rel=0.04)
     assert np.abs(loading.shear_strain - 2 * loading.strain).max() < 0.0004
-    assert slope(loading.shear_strain, loading.shear_stress) == pytest.approx(69_000 / 2.66, rel=0.01)
+    gripped = loading[loading.shear_stress > 2]  # the slack's zeros would tie the line to where the contact was placed
+    assert slope(gripped.shear_strain, gripped.shear_stress) == pytest.approx(69_000 / 2.66, rel=0.01)
     assert lab.catalog.summary(uid)["end_reason"] == "path"
     peaks = {name: result.value for name, result in lab.catalog.results(uid).items()}
     assert peaks == pytest.approx({"max_force": table.force.max(), "max_torque": table.torque.max()}, rel=0.01)

@@ -212,7 +212,8 @@ def test_the_slack_is_no_strain_in_either_direction(new_lab):
     assert [table.strain.max(), table.strain.min()] == pytest.approx([0.002, -0.002], rel=0.02)
     error = (table.strain - table.stress / 69000).abs()
     assert error.max() < 1.5e-4  # two samples' travel, as the load comes and goes
-    assert error[table.force.abs() > 200].max() < 5e-5  # the contact is known to one sample
+    one_sample, one_count = 20 / 60 / 80, 0.001  # mm: the contact is known to a sample, and each position to a count
+    assert error[table.force.abs() > 200].max() < (one_sample + 2 * one_count) / STRIP.free_length
     assert abs(table.strain.iloc[-1]) < 1e-4
 
 

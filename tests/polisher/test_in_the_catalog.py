@@ -4,8 +4,8 @@ import pytest
 from helpers import SMALL_STRIP, objects, samples
 
 from utm_ophyd import Specimen
-from utm_ophyd.cli import main
 from utm_ophyd.catalog._preparations import catalog_folder, mark_prepared, preparations_of
+from utm_ophyd.cli import main
 from utm_plans import hold, mechanical_test, polish
 
 

@@ -26,7 +26,8 @@ def signature(name, function):
     """Each parameter on a line, with its place if it may be given by that."""
     parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
     return [name] + [
-        f"{name}({f'{place}: ' * (each.kind < each.VAR_POSITIONAL)}{each.name})" for place, each in enumerate(parameters)
+        f"{name}({f'{place}: ' * (each.kind < each.VAR_POSITIONAL)}{each.name})"
+        for place, each in enumerate(parameters)
     ]
 
 
@@ -34,13 +35,19 @@ def members(name, kind):
     found = signature(name, kind) if dataclasses.is_dataclass(kind) or name == "FastStream" else []
     found += [f"{name}.{key}" for key in vars(kind).get("__annotations__", ())]
     for key in (key for key in vars(kind) if key[0] != "_"):
-        found += signature(f"{name}.{key}", each) if inspect.isroutine(each := getattr(kind, key)) else [f"{name}.{key}"]
+        found += (
+            signature(f"{name}.{key}", each) if inspect.isroutine(each := getattr(kind, key)) else [f"{name}.{key}"]
+        )
     return found
 
 
 def options(name, command):
-    found = [name] + [f"{name} {word}" for each in command.params for word in (*each.opts, *each.secondary_opts) if word[0] == "-"]
-    return found + [line for key, each in getattr(command, "commands", {}).items() for line in options(f"{name} {key}", each)]
+    found = [name] + [
+        f"{name} {word}" for each in command.params for word in (*each.opts, *each.secondary_opts) if word[0] == "-"
+    ]
+    return found + [
+        line for key, each in getattr(command, "commands", {}).items() for line in options(f"{name} {key}", each)
+    ]
 
 
 def test_the_public_names_commands_options_hooks_and_routes_are_the_listed_ones(new_lab, tmp_path):
@@ -56,7 +63,12 @@ def test_the_public_names_commands_options_hooks_and_routes_are_the_listed_ones(
         found += [f"plan {name} {each.name.removeprefix('plan_option_')}" for each in PlanOptions(plan).parameters]
     (camera := new_app()).command()(expanded(calibrate_camera))
     found += options("utm calibrate camera", typer.main.get_command(camera))
-    found += [line for name, hook in vars(hookspecs).items() if name.startswith("utm_") for line in signature(f"hook {name}", hook)]
+    found += [
+        line
+        for name, hook in vars(hookspecs).items()
+        if name.startswith("utm_")
+        for line in signature(f"hook {name}", hook)
+    ]
     found += [f"machine {name}" for name in machine_files()]
     routes = _journal_routes(Folder(tmp_path), "key", "sqlite", lambda: None).routes
     found += [f"route {method} {route.path}" for route in routes for method in route.methods]

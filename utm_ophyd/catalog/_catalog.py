@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 _WORTH_PROCESSES = 8  # runs; for fewer, starting them takes longer than the work
+_INDEXED_WITHIN = 20.0  # s
 _Date = str | date | None
 
 
@@ -75,13 +76,18 @@ class Catalog:
         return len(self._rows())
 
     def __getitem__(self, run: str | int) -> Any:
-        """The run as Tiled's `BlueskyRun`."""
+        """The run as Tiled's `BlueskyRun`. One that has only just begun is waited for."""
         uid = self._uid(run)
-        is_over = self._folder.run(uid).checksums.exists()
-        with suppress(KeyError):
-            if "stop" in (found := self._home.tiled()[uid].v3).metadata or not is_over:
-                return found
-        raise RefusedError(f"Run {uid[:8]} is not wholly in Tiled yet. Try again, or read it with `curve`.")
+        deadline = time.monotonic() + _INDEXED_WITHIN
+        while True:
+            is_over, is_late = self._folder.run(uid).checksums.exists(), time.monotonic() > deadline
+            with suppress(KeyError):
+                found = self._home.tiled()[uid].v3
+                if "stop" in found.metadata or (not is_over and (is_late or len(found["primary"]))):
+                    return found
+            if is_over or is_late:
+                raise RefusedError(f"Run {uid[:8]} is not wholly in Tiled yet. Try again, or read it with `curve`.")
+            time.sleep(0.2)
 
     @property
     def path(self) -> Path:
@@ -109,7 +115,11 @@ class Catalog:
 
     def results(self, run: str | int = -1) -> dict[str, Result]:
         """The newest analysis of a run."""
-        return {name: Result.from_dict(result) for name, result in self.summary(run)["results"].items()}
+        results = {name: Result(**result) for name, result in self.summary(run)["results"].items()}
+        return {
+            name: replace(each, samples=each.samples and (each.samples[0], each.samples[1]))
+            for name, each in results.items()
+        }
 
     def summary(self, run: str | int = -1) -> Document:
         """How a run ended, its warnings and its results: what `--json` prints."""

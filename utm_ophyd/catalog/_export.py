@@ -65,7 +65,9 @@ def _derived(run: StoredRun, specimen: Specimen) -> Iterator[tuple[str, str, flo
 class _Export:
     def __init__(self, folder: RunFolder) -> None:
         self._folder, self._run, self._summary = folder, StoredRun.read(folder), summary_of(folder)
-        self._specimen, self._columns, self._units = samples_of(self._run, newest_analysis(folder))
+        analysis = newest_analysis(folder)
+        self._specimen, self._columns, self._units = samples_of(self._run, analysis)
+        self._asked = analysis["asked"] if analysis else self._run.start  # not what was guessed, with a warning
 
     def csv(self, path: Path) -> None:
         import pandas as pd
@@ -149,7 +151,8 @@ class _Export:
             "uid": summary["uid"],
             "started": datetime.fromtimestamp(summary["time"]).astimezone().isoformat(timespec="seconds"),
             "machine": summary["source"],
-            **{key: summary[key] for key in ("operator", "test", "standard", "status")},
+            **{key: self._asked.get(key) for key in ("test", "standard")},
+            **{key: summary[key] for key in ("operator", "status")},
             "end_reason": None if summary["end_reason"] == IMPORTED else summary["end_reason"],
             "samples": self._count,
             **{key: summary[key] for key in ("lost_samples", "simulated")},

@@ -71,6 +71,7 @@ class Writer:
         if name == "start":
             self._by_parent[document["uid"]] = run = _LiveRun(self.folder, document)
             self._runs.append(run)
+            self._wake.set()
             return
         run = self._by_parent.get(document.get(_PARENT_KEYS.get(name, ""), ""))  # type: ignore[assignment]
         if run is None:  # it began before we were subscribed

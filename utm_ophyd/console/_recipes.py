@@ -51,7 +51,7 @@ def recipe_form(page: Page, values: dict[str, Any]) -> None:
             for number, typed in enumerate(steps := edited["steps"], 1):
                 with ui.element().classes("fields"):
                     page.entry(ui.input(t("Step {}: abrasive", number)), typed, "abrasive").classes("wide")
-                    page.entry(ui.input(t("Seconds")), typed, "seconds")
+                    page.entry(ui.input(f"{t('Time')}, s"), typed, "seconds")
                     page.entry(ui.input("rpm"), typed, "rpm")
                     page.entry(ui.checkbox(t("Water")), typed, "water")
                     page.button(t("Remove"), lambda at=number - 1: steps.pop(at), "flat", lambda: len(steps) > 1)  # type: ignore[misc]

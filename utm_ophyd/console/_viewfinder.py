@@ -13,7 +13,7 @@ from ..vision._extensometer import Tracker
 from ._station import Station
 
 _WIDEST = 800  # px
-_FRESH_FOR = 0.4  # s; every browser is given the same picture
+_FRESH_FOR = 0.4, 2.0  # s, at least and at most; every browser is given the same picture
 _IDLE_SHARE = 3  # times as long as a view took, before the next: tracking comes first
 _POINTS_ALONG = 60
 
@@ -39,7 +39,7 @@ class Viewfinder:
                     self._jpeg = self._jpeg if view is None else cv2.imencode(".jpg", view)[1].tobytes()
                 except (RefusedError, OSError) as error:
                     self.caption = (str(error),)
-                self._stale_at = time.monotonic() + max(_FRESH_FOR, _IDLE_SHARE * (time.monotonic() - began))
+                self._stale_at = time.monotonic() + np.clip(_IDLE_SHARE * (time.monotonic() - began), *_FRESH_FOR)
             return self._jpeg
 
     def _preview(self, camera: Any) -> NDArray[Any] | None:

@@ -31,7 +31,7 @@ def parameter_fields(page: Page, parameters: list[Parameter], values: dict[str, 
             page.entry(standard_field(t), values, each.name).classes("wide")
             continue
         else:
-            example = each.shown_default or {"pair": "20; 500", "list": "10; 20; 30"}.get(each.shape, "")
+            example = each.shown_default or {"pair": "… ; …", "list": "… ; … ; …"}.get(each.shape, "")
             page.entry(ui.input(label, placeholder=example), values, each.name).classes("wide")
         if each.help and each.name != "tare":
             more = f" {t('Put semicolons between the values.')}" * (each.shape in ("pair", "list"))

@@ -29,8 +29,6 @@ class FastStream:
     counted as lost, and leaves a gap in the column NAME_sample.
     """
 
-    parent = None
-
     def __init__(self, name: str, channels: Mapping[str, str], *, buffer: float = 200) -> None:
         if not channels or not all(_NAME.fullmatch(each) for each in (name, *channels)) or "sample" in channels:
             raise RefusedError("A stream and its channels are named with letters, digits and _, and none `sample`.")

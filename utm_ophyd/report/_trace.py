@@ -28,7 +28,7 @@ class Trace:
 
     @property
     def labels(self) -> list[str]:
-        return [f"{key.capitalize()} ({self._unit(key)})" for key in self._keys]
+        return [f"{key.capitalize()}{' by crosshead' * (key == 'strain')} ({self._unit(key)})" for key in self._keys]
 
     @property
     def unit_drawn(self) -> str:
