@@ -36,8 +36,11 @@ def analyze_file(
 
 
 def tested_in(catalog: Catalog, run: str | int) -> Tested:
-    from .catalog._journal import read_ends
+    from .catalog._analyses import as_last_analysed, newest_analysis, summary_of
+    from .catalog._run import StoredRun
     from .report._contents import Tested
 
     folder = catalog._locate(run)
-    return Tested(catalog.curve(folder.uid), catalog.summary(folder.uid), read_ends(folder.journal)[0])
+    stored = StoredRun.read(folder)
+    drive = stored.columns.get("angle" if stored.start.get("test") == "torsion" else "position")
+    return Tested(as_last_analysed(stored.curve(), newest_analysis(folder)), summary_of(folder), stored.start, drive)

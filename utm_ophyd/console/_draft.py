@@ -117,7 +117,7 @@ class Draft:
             keywords = keywords_for(plan, self.options.get(self.plan, {}))
             specimen, kind = self.to_specimen() if takes_a_specimen(plan) else None, getattr(plan, "test_kind", None)
             if specimen is None or not hasattr(plan, "is_mechanical_test"):
-                return []
+                return [Finding("entry", "note", "This plan makes its own checks when it starts.")]
             axis = machine.rotation if kind == "torsion" and isinstance(machine, Machine) else machine
             standard = standard_for(kind, specimen, keywords.get("standard"), axis.profile.usual.standard)
             found = pre_test_findings(axis.profile, specimen, test=kind, standard=standard, arguments=keywords)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._curve import Curve
+from .._curve import Column, Curve
 from .._errors import RefusedError
 from .._language import Language
 from .._reading import SIMULATED
@@ -38,6 +38,7 @@ class Tested(NamedTuple):
     curve: Curve
     summary: dict[str, Any]
     start: dict[str, Any]  # a run's start document; empty for a file
+    drive: Column | None = None  # the drive's own position, which gives the speed that it was set to
 
     @property
     def is_simulated(self) -> bool:
@@ -135,6 +136,7 @@ class _Batch:
         travel, unit = (
             (curve.angle, "deg/min") if test.summary.get("test") == "torsion" else (curve.extension, "mm/min")
         )
+        travel = travel if test.drive is None else test.drive
         if asked is not None:
             return self._t.number(f"{asked:g} {unit}") if isinstance(asked, int | float) else str(asked)
         if travel is None or curve.time is None or test.summary.get("test") in ("creep", "relaxation", "cyclic"):
@@ -143,7 +145,7 @@ class _Batch:
         travel, time = np.abs(travel[known] - travel[known][:1]), curve.time[known]
         if len(travel) < 10:
             return None
-        early, late = (int(np.argmax(travel >= share * travel.max())) for share in (0.6, 0.8))
+        early, late = (int(np.argmax(travel >= share * travel.max())) for share in (0.8, 0.95))
         if time[late] <= time[early]:
             return None
         speed = significant(60 * (travel[late] - travel[early]) / (time[late] - time[early]), 2)
