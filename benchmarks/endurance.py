@@ -52,7 +52,7 @@ def measure(name):
             for number, plan in enumerate(plans(lab.machine)):
                 mark(number)
                 lab.RE(plan)
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
             runs, last = lab.catalog.find(), lab.catalog[-1]["primary"].base["internal"].read(["sequence"])
         size = sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file() and path.name != "reserve")
     assert (set(runs.status), len(last)) == ({"success"}, runs.samples.iloc[-1])

@@ -48,9 +48,9 @@ def find_spikes(values: Column) -> NDArray[np.bool_]:
         usual_step[at < 4] = np.median(steps[:7])
         return np.asarray(np.maximum(_SPIKE_OVER_STEP * usual_step, floor))
 
-    leaps = np.flatnonzero(steps > floor)
+    is_leap, is_rising = steps > floor, values[1:] > values[:-1]
     for width in range(1, _WIDEST_SPIKE + 1):
-        at = leaps[leaps + width + 1 < len(values)]
+        at = np.flatnonzero(is_leap[:-width] & is_leap[width:] & (is_rising[:-width] != is_rising[width:]))
         before, first, last, after = values[at], values[at + 1], values[at + width], values[at + width + 1]
         above = np.minimum(first, last) - np.maximum(before, after)
         below = np.minimum(before, after) - np.maximum(first, last)
