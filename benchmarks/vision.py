@@ -1,11 +1,11 @@
 """The accuracy of the extensometer and the field, and the extensometer's speed and memory, on analytic speckle."""
 
-import resource
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
@@ -43,8 +43,8 @@ def extensometer_speed():
     for count in (1000, 10_000):
         began = time.perf_counter()
         assert all(tracker.track(there_and_back[number % 100]).valid for number in range(count))
-        rate, peak = count / (time.perf_counter() - began), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(f"Extensometer: {rate:.0f} frames/s over {count} frames; peak memory {peak:.0f} MB")
+        rate, memory = count / (time.perf_counter() - began), psutil.Process().memory_info().rss / 1e6
+        print(f"Extensometer: {rate:.0f} frames/s over {count} frames; memory {memory:.0f} MB")
 
 
 if __name__ == "__main__":
