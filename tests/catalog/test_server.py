@@ -112,6 +112,9 @@ def test_two_machines_lose_and_double_nothing_though_the_server_is_killed(
         be("another analyst")
         (found,) = objects(utm("runs --json --catalog", url, "--where", "'again' in notes").out)
         assert found["results"]["tensile_strength"]["value"] == pytest.approx(strength / 2)
+        shutil.rmtree(served / "runs" / uids[1])  # as an older backup would have it
+        be("Bo")
+        assert utm("catalog sync --catalog", url).status == 0
         assert "2; all are whole" in utm("catalog verify --catalog", served).out
 
         refused = utm("run tensile --machine snug.toml --sim pla --catalog", f"{url}?api_key=wrong")
@@ -131,5 +134,5 @@ def test_a_test_goes_on_while_the_server_is_down_and_waits_to_be_sent(utm, tmp_p
     (run,) = objects(outcome.out)
     assert (outcome.status, run["end_reason"], "does not answer" in caplog.text) == (0, "break", True)
     assert [mark.name for mark in tmp_path.glob("*/servers/*/outbox/server/[!.]*")] == [run["uid"]]
-    assert utm("catalog sync --catalog", url).status == 1
+    assert "does not answer" in utm("catalog sync --catalog", url).err
     assert utm("runs --catalog ftp://127.0.0.1").status == 2

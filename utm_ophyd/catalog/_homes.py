@@ -130,6 +130,11 @@ class OnServer:
     def catch_up(self) -> bool:
         return Follower(self.folder, self._server).finish()
 
+    def offer_again(self) -> None:
+        """A server that was restored from a backup lacks runs that it once took."""
+        for uid in set(self.folder.uids()) - {row["uid"] for row in self._server.rows()}:
+            self.folder.run(uid).announce()
+
     def tiled(self) -> Any:
         from tiled.client import from_uri
 

@@ -63,10 +63,13 @@ def rebuild(catalog: CatalogOption = None, database: _Database = None) -> int:
 
 @app.command()
 def sync(catalog: CatalogOption = None) -> int:
-    """Send a server the runs that were recorded while it was down; for a folder, bring its index up to date."""
+    """Send a server this computer's runs that it lacks; for a folder, bring its index up to date."""
     from ..catalog import open_catalog
+    from ..catalog._homes import OnServer
 
     with open_catalog(_existing(catalog)) as opened:
+        if isinstance(opened._home, OnServer):
+            opened._home.offer_again()
         if not opened._home.catch_up():
             return FAILED
     print(f"{opened._home.name} is up to date.")

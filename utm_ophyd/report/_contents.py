@@ -50,9 +50,11 @@ class Tested(NamedTuple):
         return str(summary["specimen"].get("name") or (summary["uid"] or "")[:8] or summary["source"])
 
 
-def main_results(summaries: Iterable[dict[str, Any]]) -> list[str]:
+def main_results(summaries: list[dict[str, Any]]) -> list[str]:
     found = [name for each in summaries for name, result in each["results"].items() if result["value"] is not None]
-    return [name for name in _MAIN if name in found][:_MOST_COLUMNS] or list(dict.fromkeys(found))[:_MOST_COLUMNS]
+    is_metal = any(each["standard"] in ("iso6892", "e8") for each in summaries)
+    wanted = (*_MAIN[:-2], "uniform_elongation", *_MAIN[-2:]) if is_metal else _MAIN
+    return [name for name in wanted if name in found][:_MOST_COLUMNS] or list(dict.fromkeys(found))[:_MOST_COLUMNS]
 
 
 def result_name(t: Language, name: str, summaries: list[dict[str, Any]]) -> str:
@@ -237,9 +239,11 @@ class _Batch:
         shared: dict[str, list[int]] = defaultdict(list)
         for number, summary in enumerate(self._summaries, 1):
             lines = [t(line) for line in (summary.get("message"), *summary["warnings"]) if line]
+            doubted = defaultdict(list)
             for name, result in summary["results"].items():
                 if doubt := result.get("warning") or (name in HEADLINES and result.get("reason")):
-                    lines.append(f"{t.name(name)}: {t(doubt)}")
+                    doubted[t(doubt)].append(t.name(name))
+            lines += [f"{', '.join(names)}: {doubt}" for doubt, names in doubted.items() if doubt not in lines]
             lines += [t("Note: {}", note["text"]) for note in summary.get("notes", ())]
             if (recorded := self._tests[number - 1].start.get("specimen")) and recorded != summary["specimen"]:
                 lines.append(t("The specimen's details were corrected after the test."))
