@@ -38,21 +38,21 @@ class Follower:
         self._failures: dict[str, tuple[float, float]] = {}  # when to try again, and the pause before that
         self._reported: set[str] = set()
 
-    def waiting(self) -> list[RunFolder]:
+    def _waiting(self) -> list[RunFolder]:
         """Oldest first."""
         runs = self._folder.listed(f"outbox/{self._destination.outbox.name}")
         return sorted(runs, key=_start_time)
 
     def follow(self) -> None:
         """One look at every run, live ones too. Waits for no other process."""
-        for run in self.waiting():
+        for run in self._waiting():
             if time.monotonic() >= self._failures.get(run.uid, (0, 0))[0]:
                 self._try(run, patience=0)
 
     def finish(self) -> bool:
         """Take the runs that have ended, or wait until another process has. False if one failed."""
         is_whole = True
-        for run in self.waiting():
+        for run in self._waiting():
             is_whole &= run.pending.exists() or self._try(run, _PATIENCE)
         for uid in tuple(self._held):
             self._let_go(self._folder.run(uid))

@@ -57,8 +57,7 @@ class InFolder:
 
     def catch_up(self) -> bool:
         follower = self._follower()
-        if len(waiting := follower.waiting()) > _MANY:
-            _log.warning("Indexing %d runs from their journals; this takes about a second for each.", len(waiting))
+        self._announce_a_wait()
         return follower.finish()
 
     def tiled(self) -> Any:
@@ -68,9 +67,15 @@ class InFolder:
 
     def close(self) -> None:
         if self._following:
+            self._announce_a_wait()
             self._following.close()
         if self._index:
             self._index.release()
+
+    def _announce_a_wait(self) -> None:
+        outboxes = (self.folder.root / "outbox").glob("postgresql-*" if self._database else "sqlite")
+        if (count := sum(1 for outbox in outboxes for _ in outbox.glob("[!.]*"))) > _MANY:
+            _log.warning("Indexing %d runs from their journals; this takes about a second for each.", count)
 
     def _follower(self) -> Follower:
         from ._index import Indexer
