@@ -1,6 +1,7 @@
 """A RunEngine fit for a machine that can crush a hand."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -8,6 +9,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from typing import Any
 
 from bluesky import Msg, RunEngine
@@ -25,11 +27,19 @@ _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP
 
 
 def make_engine(
-    machine: Instrument, after_each_call: Callable[[], None], answer: Callable[[Msg], Awaitable[str]]
+    machine: Instrument,
+    after_each_call: Callable[[], None],
+    answer: Callable[[Msg], Awaitable[str]],
+    *,
+    is_on_a_port: bool = False,
 ) -> RunEngine:
+    calls = count()
+
     @contextmanager
     def guard(engine: RunEngine) -> Iterator[None]:
         with _stopping_on_signals(engine, machine):
+            if is_on_a_port:
+                _keep_collections_short(next(calls))
             try:
                 yield
             finally:
@@ -44,6 +54,14 @@ def make_engine(
         engine.preprocessors.append(lambda plan: never_replaying(plan, *(each.motor for each in machine.axes)))
         engine.register_command("collect", _quick_collect(engine, machine))
     return engine
+
+
+def _keep_collections_short(earlier_calls: int) -> None:
+    """A full collection stops every thread, and in a large process for longer than the board waits for its heartbeat."""
+    if earlier_calls:  # now, while nothing moves
+        gc.unfreeze()
+        gc.collect()
+    gc.freeze()
 
 
 def _quick_collect(engine: RunEngine, machine: Machine) -> Callable[[Msg], Awaitable[Any]]:

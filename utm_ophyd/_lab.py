@@ -32,7 +32,13 @@ class Lab:
     machine: Machine  # or the `Instrument` of a machine that is no test frame
     catalog: Catalog
 
-    def __init__(self, connect: Callable[[ExitStack, Callable[[], Catalog]], Any], catalog: _CatalogOrPlace) -> None:
+    def __init__(
+        self,
+        connect: Callable[[ExitStack, Callable[[], Catalog]], Any],
+        catalog: _CatalogOrPlace,
+        *,
+        is_on_a_port: bool,
+    ) -> None:
         with ExitStack() as stack:
 
             @cache
@@ -42,7 +48,9 @@ class Lab:
             self.machine = connect(stack, opened)
             self.catalog = opened()
             stack.callback(self.machine.close)
-            self.RE = make_engine(self.machine, self.catalog.writer.flush, operator_for(self.machine))
+            self.RE = make_engine(
+                self.machine, self.catalog.writer.flush, operator_for(self.machine), is_on_a_port=is_on_a_port
+            )
             stack.callback(close_engine, self.RE)
             self.RE.md["scan_id"] = len(self.catalog._folder.uids())
             self.attach(self.RE)
@@ -150,7 +158,7 @@ def open_lab(
         stack.callback(instrument.close)
         return instrument
 
-    lab = Lab(connect, catalog)
+    lab = Lab(connect, catalog, is_on_a_port=simulated is None)
     if operator := operator or os.environ.get("UTM_OPERATOR"):
         lab.RE.md["operator"] = operator.encode(errors="replace").decode()
     return lab

@@ -8,7 +8,6 @@ import pytest
 from helpers import SMALL_STRIP, rig_of, run_steps, samples_in_tiled, snug_machine
 
 from utm_ophyd import MachineFault, RefusedError, open_catalog
-from utm_ophyd.catalog._index import import_tiled
 from utm_ophyd.catalog._journal import JournalWriter
 from utm_ophyd.catalog._run_indexer import RunIndexer
 from utm_plans import ramp, tensile
@@ -61,9 +60,9 @@ def test_a_journal_that_fails_between_steps_lets_no_later_step_run(new_lab, monk
 def test_the_index_can_fail_be_lost_be_damaged_or_be_copied_and_no_sample_is_lost(
     new_lab, tmp_path, monkeypatch, caplog
 ):
-    import_tiled()  # so that the index is written in this process
     first, second = tmp_path / "a földer", tmp_path / "copy"
     with monkeypatch.context() as patch, new_lab(machine=snug_machine(), catalog=first) as lab:
+        patch.setattr(lab.catalog.writer, "_on_news", lambda: None)  # so that only this process indexes
         patch.setattr(RunIndexer, "_write", lambda *_, **__: 1 / 0)
         uid = pull(lab)
         with pytest.raises(RefusedError, match="not wholly in Tiled"):

@@ -194,3 +194,18 @@ def test_mistakes_are_refused(lab):
     ]:
         with pytest.raises(RefusedError, match=words):
             run_steps(lab, STRIP, lambda machine, options=options: hold(machine, force=50, **options))
+
+
+def test_documents_from_several_threads_are_journalled_once_though_the_writer_is_subscribed_twice(catalog):
+    run = event_model.compose_run()
+    keys = {"x": {"source": "", "dtype": "number", "shape": []}}
+    stream = run.compose_descriptor("monitor", keys)
+    first, second = (stream.compose_event({"x": x}, {"x": 0}) for x in (1.0, 2.0))
+    catalog.writer("start", run.start_doc)
+    catalog.writer("descriptor", stream.descriptor_doc)
+    catalog.writer("event", first)
+    (monitor := threading.Thread(target=catalog.writer, args=("event", second))).start()
+    monitor.join()
+    catalog.writer("event", first)
+    catalog.writer("stop", run.compose_stop())
+    assert catalog._stored(run.start_doc["uid"]).events["monitor"] == [{"x": 1.0}, {"x": 2.0}]

@@ -1,6 +1,7 @@
 """Recording less than the cell gives, and far more."""
 
 import threading
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -24,10 +25,11 @@ def test_a_lower_rate_keeps_every_cycles_peaks_and_counts_nothing_as_lost(new_la
     seen = every_load(lab)
     (uid,) = lab.RE(cyclic(lab.machine, STRIP, force=(50, 400), speed=5, count=6, record_rate=2))
     table, summary = samples(lab, uid), lab.catalog.summary(uid)
-    kept = table[table.cycle > 0].groupby("cycle").force
-    for cycle in range(1, 7):
-        loads = [each.load for each in seen if each.cycle == cycle]
-        assert (kept.min()[cycle], kept.max()[cycle]) == pytest.approx((min(loads), max(loads)), abs=1e-5)
+    loads = np.array([each.load for each in seen])
+    peaks = [max(range(len(seen)), key=lambda at: (seen[at].cycle == cycle, loads[at])) for cycle in range(1, 7)]
+    valleys = [first + loads[first:last].argmin() for first, last in pairwise(peaks)]
+    kept = set(zip(table.raw_force, table.position, strict=True))
+    assert {(seen[at].raw, round(seen[at].position, 6)) for at in (*peaks, *valleys)} <= kept
     assert len(table) < 6 * table.elapsed.max()
     assert (summary["lost_samples"], summary["results"]["cycles"]["value"]) == (0, 6)
     assert not [each for each in summary["warnings"] if "gaps" in each or "spikes" in each]

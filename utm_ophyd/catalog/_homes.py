@@ -36,7 +36,7 @@ class InFolder:
         self.name = str(self.folder.root)
         self.rows = Rows(self.folder).all
         self._index: Index | None = None
-        self._following: Following | IndexingProcess | None = None
+        self._following: IndexingProcess | None = None
         self._opening = threading.Lock()
 
     def summaries(self, uids: list[str]) -> list[Document]:
@@ -50,9 +50,7 @@ class InFolder:
 
     def follow(self) -> None:
         """Index in the background, from now until closing."""
-        if self._following is None:
-            is_loaded = "tiled.server.app" in sys.modules
-            self._following = Following(self._follower) if is_loaded else IndexingProcess(self.folder)
+        self._following = self._following or IndexingProcess(self.folder)
         self._following.wake()
 
     def catch_up(self) -> bool:
@@ -66,7 +64,13 @@ class InFolder:
         return self._open_index().runs.v3
 
     def close(self) -> None:
-        if self._following:
+        if self._following and "tiled.server.app" in sys.modules:  # which the other process may yet be importing
+            self._following.abandon()
+            try:
+                self.catch_up()
+            except Exception as error:
+                _log.warning("Runs were not indexed (%s). Their journals are kept, and indexed later.", error)
+        elif self._following:
             self._announce_a_wait()
             self._following.close()
         if self._index:

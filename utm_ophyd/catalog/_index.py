@@ -52,7 +52,7 @@ class Index:
     def __init__(self, folder: Folder, database: str | None) -> None:
         self._folder, self._database, self._name, self._users = folder, database, outbox_name(database), 0
         self._marker = folder.index / f"{self._name}.json"
-        import_tiled()
+        _import_tiled()
         with FileLock(folder.root / "index.lock"):
             # Tiled stores absolute paths, so the index of a moved or copied catalog would be the original's.
             made_for = {"location": str(folder.root), "schema": _schema_revision(), "layout": 1}
@@ -223,7 +223,7 @@ def _no_database(database: str, error: Exception) -> RefusedError:
 
 
 @cache
-def import_tiled() -> None:
+def _import_tiled() -> None:
     """With the collector off, and its million objects then hidden from it: each full pass would stall every thread."""
     was_collecting = gc.isenabled()
     gc.disable()

@@ -1,4 +1,4 @@
-"""Indexing in a process of its own. Importing Tiled takes seconds, in which it would compete with the heartbeat."""
+"""Indexing in a process of its own. Tiled's imports and its work would else compete with the heartbeat."""
 
 import json
 import logging
@@ -38,6 +38,11 @@ class IndexingProcess:
         self._say("finish")
         with self._child:
             self._relay.join()
+
+    def abandon(self) -> None:
+        """What it leaves half done is begun again by the next."""
+        self._child.kill()
+        self.close()
 
     def _say(self, line: str) -> None:
         assert self._child.stdin

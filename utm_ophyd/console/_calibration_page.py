@@ -45,10 +45,10 @@ class CalibrationScreen:
         kind = self._choice["kind"]
         with ui.element().classes("panel side"), ui.element().classes("fields"):
             kinds = {name: t.name(name) for name in (*self._plans, "camera")}
-            page.entry(ui.select(kinds, label=t("What to calibrate")), self._choice, "kind").classes("wide")
+            page.entry(self._choice, "kind", ui.select, kinds, label=t("What to calibrate")).classes("wide")
             if machine.other and kind != "camera":
                 axes = {number: t.name(each.profile.axis) for number, each in enumerate(machine.axes)}
-                page.entry(ui.select(axes, label=t("Axis")), self._choice, "axis").classes("wide")
+                page.entry(self._choice, "axis", ui.select, axes, label=t("Axis")).classes("wide")
             self._draw_camera_form(machine.camera) if kind == "camera" else self._draw_plan_form(kind)
         with ui.element().classes("stage"):
             if kind != "camera":
@@ -134,13 +134,13 @@ class CalibrationScreen:
                 camera.exposure.put(positive(form["exposure"], "ms", "exposure") / 1000)
 
         sizes = list(dict.fromkeys([*(f"{width} x {height}" for width, height in _RESOLUTIONS), now]))
-        page.entry(ui.select(sizes, label=t("Resolution")), form, "resolution").classes("wide")
-        page.entry(ui.input(t("Contrast")), form, "contrast")
-        page.entry(ui.input(t("Exposure"), suffix="ms"), form, "exposure")
+        page.entry(form, "resolution", ui.select, sizes, label=t("Resolution")).classes("wide")
+        page.entry(form, "contrast", ui.input, t("Contrast"))
+        page.entry(form, "exposure", ui.input, t("Exposure"), suffix="ms")
         page.button(t("Apply"), lambda: self._station.begin("Adjusting", adjust)).classes("wide")
         ui.label(t("First, for scale and lens: hold a chessboard where the specimen will be.")).classes("wide")
-        page.entry(ui.input(t("Inner corners")), form, "corners")
-        page.entry(ui.input(t("Square"), suffix="mm"), form, "square")
+        page.entry(form, "corners", ui.input, t("Inner corners"))
+        page.entry(form, "square", ui.input, t("Square"), suffix="mm")
         page.button(
             t("Measure the board"),
             lambda: self._station.begin("Calibrating", lambda: self._measure_board(camera, form)),

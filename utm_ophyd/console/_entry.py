@@ -33,25 +33,25 @@ def entry_form(page: Page) -> None:
         loads[0] += 1
 
     def draw_specimen() -> None:
-        page.entry(ui.input(t("Name")), draft.specimen, "name")
-        page.entry(ui.input(t("Material")), draft.specimen, "material")
+        page.entry(draft.specimen, "name", ui.input, t("Name"))
+        page.entry(draft.specimen, "material", ui.input, t("Material"))
         if kind == "polisher":
             return
         types = {**{name: name.upper() for name in STANDARD_TYPES}, **{name: t.name(name) for name in SHAPES}}
-        shape = page.entry(ui.select(types, label=t("Shape")), draft.specimen, "type").classes("wide")
+        shape = page.entry(draft.specimen, "type", ui.select, types, label=t("Shape")).classes("wide")
         shape.on_value_change(page.action(lambda: draft.choose_type(shape.value)) if page.controls else lambda: None)
         for key in draft.sizes:
-            size = ui.input(t.name(key), suffix="mm²" if key == "area" else "mm").props("inputmode=decimal")
-            page.entry(size, draft.specimen, key)
+            unit = "mm²" if key == "area" else "mm"
+            page.entry(draft.specimen, key, ui.input, t.name(key), suffix=unit).props("inputmode=decimal")
 
     def draw() -> None:
         plan = plans[draft.plan]
         if methods := [name for name, method in methods_in(folder).items() if method["plan"] in plans]:
-            chosen = page.entry(ui.select(methods, label=t("Saved method")), {}, "").classes("wide")
+            chosen = page.entry({}, "", ui.select, methods, label=t("Saved method")).classes("wide")
             chosen.on_value_change(page.action(lambda: use_method(chosen.value)))
         if takes_a_specimen(plan):
             draw_specimen()
-        page.entry(ui.select({name: t.name(name) for name in plans}, label=t("Test")), vars(draft), "plan").classes(
+        page.entry(vars(draft), "plan", ui.select, {name: t.name(name) for name in plans}, label=t("Test")).classes(
             "wide"
         )
         ui.label(t(summary_line(plan))).classes("hint wide")
@@ -68,10 +68,10 @@ def entry_form(page: Page) -> None:
                 parameter_fields(page, rest, values)
         with ui.expansion(t("Conditions and labels")).props("dense").classes("wide"):
             for key in CONDITIONS:
-                page.entry(ui.input(t.name(key)), draft.specimen, key)
-            page.entry(ui.input(t("Labels"), placeholder="lot=7; orientation=45"), draft.specimen, "labels")
+                page.entry(draft.specimen, key, ui.input, t.name(key))
+            page.entry(draft.specimen, "labels", ui.input, t("Labels"), placeholder="lot=7; orientation=45")
         with ui.expansion(t("Save as a method")).props("dense").classes("wide"):
-            name = page.entry(ui.input(t("Method's name")), {}, "")
+            name = page.entry({}, "", ui.input, t("Method's name"))
             page.button(t("Save"), lambda: save_method(name.value or ""))
 
     page.redrawn(draw, lambda: (draft.plan, draft.specimen["type"], loads[0], page.controls), "fields")

@@ -51,22 +51,22 @@ def machine_page(page: Page) -> None:
         profile = profiles[form["machine"]]
         ui.label(t(profile.description)).classes("wide")
         ui.label(profile.summary).classes("hint wide")
-        page.entry(ui.toggle({True: t("Real machine"), False: t("Simulation")}), form, "is_real").props(
+        page.entry(form, "is_real", ui.toggle, {True: t("Real machine"), False: t("Simulation")}).props(
             "no-caps spread unelevated :dense=false"
         ).classes("wide choice")
         if not form["is_real"]:
             materials = {name: t(name) for name in (*MATERIALS, form["sim"])}
-            page.entry(ui.select(materials, label=t("Simulated material")), form, "sim")
-            page.entry(ui.checkbox(t("Faster than life")), form, "is_fast")
+            page.entry(form, "sim", ui.select, materials, label=t("Simulated material"))
+            page.entry(form, "is_fast", ui.checkbox, t("Faster than life"))
         elif profile.kind != "hand-torsion":
-            page.entry(ui.input(t("Serial port"), autocomplete=ports), form, "port")
+            page.entry(form, "port", ui.input, t("Serial port"), autocomplete=ports)
             ui.label(t("Found: {}", ", ".join(ports)) if ports else t("No USB serial port is found.")).classes("hint")
-        page.entry(ui.input(t("Operator")), form, "operator")
+        page.entry(form, "operator", ui.input, t("Operator"))
         if profile.figures.get("axis") == "linear":
-            page.entry(ui.checkbox(t("Use the camera")), form, "camera")
+            page.entry(form, "camera", ui.checkbox, t("Use the camera"))
 
     with ui.element().classes("body"), ui.element().classes("panel alone"):
-        page.entry(ui.select(list(profiles), label=t("Machine")), form, "machine")
+        page.entry(form, "machine", ui.select, list(profiles), label=t("Machine"))
         page.redrawn(draw_details, lambda: (form["machine"], form["is_real"]), "fields")
         with ui.element().classes("buttons"):
             page.button(t("Connect"), connect, "color=positive")

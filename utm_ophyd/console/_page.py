@@ -136,10 +136,13 @@ class Page:
         self.each_look(look)
         return element
 
-    def entry(self, element: _Element, values: dict[str, Any], key: str) -> _Element:
+    def entry(
+        self, values: dict[str, Any], key: str, kind: type[_Element], *arguments: Any, **options: Any
+    ) -> _Element:
         """A field whose value is kept in `values`. Watchers see it change."""
+        # Given at once: a value that is set later reaches the browser later, and would undo what was typed by then.
+        element = kind(*arguments, **options | ({"value": values[key]} if key in values else {}))
         field: Any = element
-        field.value = values.get(key, field.value)
 
         def keep() -> None:
             if self.controls:

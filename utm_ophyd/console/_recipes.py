@@ -37,7 +37,7 @@ def recipe_form(page: Page, values: dict[str, Any]) -> None:
             with suppress(RefusedError):
                 recipes[key] = load_recipe(key)
         values["recipe"] = values["recipe"] if values["recipe"] in recipes else next(iter(recipes))
-        page.entry(ui.select({key: each.name for key, each in recipes.items()}, label=t("Recipe")), values, "recipe")
+        page.entry(values, "recipe", ui.select, {key: each.name for key, each in recipes.items()}, label=t("Recipe"))
         recipe = recipes[values["recipe"]]
         for number, step in enumerate(recipe.step, 1):
             ui.label(f"{number}. {t(step.abrasive or step.name)} · {step.seconds:g} s · {step.rpm:g} rpm").classes(
@@ -50,13 +50,13 @@ def recipe_form(page: Page, values: dict[str, Any]) -> None:
         with ui.expansion(t("Change, and save as your own")).props("dense").bind_value(edited, "is_open"):
             for number, typed in enumerate(steps := edited["steps"], 1):
                 with ui.element().classes("fields"):
-                    page.entry(ui.input(t("Step {}: abrasive", number)), typed, "abrasive").classes("wide")
-                    page.entry(ui.input(f"{t('Time')}, s"), typed, "seconds")
-                    page.entry(ui.input("rpm"), typed, "rpm")
-                    page.entry(ui.checkbox(t("Water")), typed, "water")
+                    page.entry(typed, "abrasive", ui.input, t("Step {}: abrasive", number)).classes("wide")
+                    page.entry(typed, "seconds", ui.input, f"{t('Time')}, s")
+                    page.entry(typed, "rpm", ui.input, "rpm")
+                    page.entry(typed, "water", ui.checkbox, t("Water"))
                     page.button(t("Remove"), lambda at=number - 1: steps.pop(at), "flat", lambda: len(steps) > 1)  # type: ignore[misc]
             page.button(t("Add a step"), lambda: steps.append(dict(steps[-1])))
-            page.entry(ui.input(t("Recipe's name")), edited, "name")
+            page.entry(edited, "name", ui.input, t("Recipe's name"))
             page.button(t("Save the recipe"), save, "color=primary")
 
     page.redrawn(draw, lambda: (values["recipe"], edited["of"], len(edited.get("steps", ()))), "lines wide")

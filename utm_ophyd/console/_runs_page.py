@@ -43,7 +43,7 @@ class RunsScreen:
                 )
                 with ui.expansion(t("Open another machine's file")).props("dense"):
                     self._columns = page.entry(
-                        ui.input(t("Columns, if it asks"), placeholder="force=2:kN; time=1:s"), {}, ""
+                        {}, "", ui.input, t("Columns, if it asks"), placeholder="force=2:kN; time=1:s"
                     )
                     upload = ui.upload(auto_upload=True, max_file_size=_LARGEST_FILE, on_upload=self._open).props(
                         "flat bordered"
@@ -159,14 +159,14 @@ class RunsScreen:
 
         for key in SIZES:
             now = {f"{size:.5g}" if (size := each["specimen"].get(key)) else "" for each in summaries}
-            page.entry(ui.input(t.name(key), placeholder=now.pop() if len(now) == 1 else ""), form, key)
-        page.entry(_widgets.standard_field(t), form, "standard")
+            page.entry(form, key, ui.input, t.name(key), placeholder=now.pop() if len(now) == 1 else "")
+        _widgets.standard_field(page, form)
         kinds = {"": t("As it is"), **{kind: t.name(kind) for kind in TEST_KINDS}}
-        page.entry(ui.select(kinds, label=t("Test"), value=""), form, "test")
-        page.entry(ui.input(t("Modulus between strains"), placeholder="0.05; 0.25", suffix="%"), form, "window")
-        page.entry(ui.input(t("Proof offset"), placeholder="0.2", suffix="%"), form, "offset")
+        page.entry(form, "test", ui.select, kinds, label=t("Test"), value="")
+        page.entry(form, "window", ui.input, t("Modulus between strains"), placeholder="0.05; 0.25", suffix="%")
+        page.entry(form, "offset", ui.input, t("Proof offset"), placeholder="0.2", suffix="%")
         page.button(t("Analyse again"), analyse, "color=primary").classes("wide")
-        page.entry(ui.input(t("Note")), form, "note")
+        page.entry(form, "note", ui.input, t("Note"))
         page.button(t("Add the note"), note)
 
     async def _changed(self, uids: list[str]) -> None:

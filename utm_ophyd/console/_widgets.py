@@ -26,22 +26,21 @@ def parameter_fields(page: Page, parameters: list[Parameter], values: dict[str, 
     for each in parameters:
         label = t.name(each.name) + " *" * each.is_required
         if each.shape == "flag":
-            page.entry(ui.checkbox(label, value=each.default is True), values, each.name).classes("wide")
+            page.entry(values, each.name, ui.checkbox, label, value=each.default is True).classes("wide")
         elif each.name == "standard":
-            page.entry(standard_field(t), values, each.name).classes("wide")
+            standard_field(page, values).classes("wide")
             continue
         else:
             example = each.shown_default or {"pair": "… ; …", "list": "… ; … ; …"}.get(each.shape, "")
-            page.entry(ui.input(label, placeholder=example), values, each.name).classes("wide")
+            page.entry(values, each.name, ui.input, label, placeholder=example).classes("wide")
         if each.help and each.name != "tare":
             more = f" {t('Put semicolons between the values.')}" * (each.shape in ("pair", "list"))
             ui.label(t(each.help) + more).classes("hint wide")
 
 
-def standard_field(t: Language) -> ui.select:
-    return ui.select(
-        {"": t("Automatic"), **{key: STANDARD_TITLES[key] for key in STANDARDS}}, label=t("Standard"), value=""
-    )
+def standard_field(page: Page, values: dict[str, Any]) -> ui.select:
+    choices = {"": page.t("Automatic"), **{key: STANDARD_TITLES[key] for key in STANDARDS}}
+    return page.entry(values, "standard", ui.select, choices, label=page.t("Standard"), value="")
 
 
 def readings(page: Page) -> None:
