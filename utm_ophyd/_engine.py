@@ -57,7 +57,7 @@ def make_engine(
 
 
 def _keep_collections_short(earlier_calls: int) -> None:
-    """A full collection stops every thread, and in a large process for longer than the board waits for its heartbeat."""
+    """A full collection stops every thread, and in a large process for longer than the board waits for a pulse."""
     if earlier_calls:  # now, while nothing moves
         gc.unfreeze()
         gc.collect()

@@ -25,6 +25,7 @@ def test_a_lower_rate_keeps_every_cycles_peaks_and_counts_nothing_as_lost(new_la
     seen = every_load(lab)
     (uid,) = lab.RE(cyclic(lab.machine, STRIP, force=(50, 400), speed=5, count=6, record_rate=2))
     table, summary = samples(lab, uid), lab.catalog.summary(uid)
+    seen = seen.copy()  # the board goes on sending
     loads = np.array([each.load for each in seen])
     peaks = [max(range(len(seen)), key=lambda at: (seen[at].cycle == cycle, loads[at])) for cycle in range(1, 7)]
     valleys = [first + loads[first:last].argmin() for first, last in pairwise(peaks)]

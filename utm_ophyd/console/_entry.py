@@ -64,13 +64,13 @@ def entry_form(page: Page) -> None:
         first = [each for place, each in enumerate(parameters) if each.is_required or each.name == "speed" or not place]
         parameter_fields(page, first, values)
         if rest := [each for each in parameters if each not in first]:
-            with ui.expansion(t("More settings")).props("dense").classes("wide"):
+            with ui.expansion(t("More settings")).classes("wide"):
                 parameter_fields(page, rest, values)
-        with ui.expansion(t("Conditions and labels")).props("dense").classes("wide"):
+        with ui.expansion(t("Conditions and labels")).classes("wide"):
             for key in CONDITIONS:
                 page.entry(draft.specimen, key, ui.input, t.name(key))
             page.entry(draft.specimen, "labels", ui.input, t("Labels"), placeholder="lot=7; orientation=45")
-        with ui.expansion(t("Save as a method")).props("dense").classes("wide"):
+        with ui.expansion(t("Save as a method")).classes("wide"):
             name = page.entry({}, "", ui.input, t("Method's name"))
             page.button(t("Save"), lambda: save_method(name.value or ""))
 

@@ -27,6 +27,8 @@ _Element = TypeVar("_Element", bound=ui.element)
 _PERIOD = 0.2  # s between looks at the machine
 _KEYS = r"[;,]? (?:Enter goes on|then press Enter|[a-z] (?:ends|skips)\b[^;:]*)"  # which buttons stand for here
 
+ui.expansion.default_props("dense :duration=0")  # a button that is sliding into place misses a touch
+
 
 @dataclass
 class Console:

@@ -47,7 +47,7 @@ def recipe_form(page: Page, values: dict[str, Any]) -> None:
             edited.update(
                 of=values["recipe"], name="", is_open=False, steps=[step.model_dump() for step in recipe.step]
             )
-        with ui.expansion(t("Change, and save as your own")).props("dense").bind_value(edited, "is_open"):
+        with ui.expansion(t("Change, and save as your own")).bind_value(edited, "is_open"):
             for number, typed in enumerate(steps := edited["steps"], 1):
                 with ui.element().classes("fields"):
                     page.entry(typed, "abrasive", ui.input, t("Step {}: abrasive", number)).classes("wide")

@@ -41,7 +41,7 @@ class RunsScreen:
                 self._table.props("dense flat hide-bottom virtual-scroll wrap-cells").on(
                     "rowClick", self._pick, [[], ["uid"], None]
                 )
-                with ui.expansion(t("Open another machine's file")).props("dense"):
+                with ui.expansion(t("Open another machine's file")):
                     self._columns = page.entry(
                         {}, "", ui.input, t("Columns, if it asks"), placeholder="force=2:kN; time=1:s"
                     )
@@ -131,7 +131,7 @@ class RunsScreen:
             for line in self._reading:
                 ui.label(line).classes("hint")
             with (
-                ui.expansion(t("Correct, analyse again, or add a note")).props("dense"),
+                ui.expansion(t("Correct, analyse again, or add a note")),
                 ui.element().classes("fields"),
             ):
                 self._draw_form(summaries)

@@ -170,7 +170,7 @@ def results_of(t: Language, summary: dict[str, Any]) -> None:
         f"* {t.name(name)}: {t(each['warning'])}" for name, each in summary["results"].items() if "warning" in each
     ]
     if doubts := [*map(t, summary["warnings"]), *doubts]:
-        with ui.expansion(t("Warnings ({})", len(doubts))).props("dense").classes("doubts"):
+        with ui.expansion(t("Warnings ({})", len(doubts))).classes("doubts"):
             for doubt in doubts:
                 ui.label(doubt).classes("hint")
     for note in summary["notes"]:
