@@ -21,6 +21,7 @@ from ._stub import active_test, stub
 from ._targets import GRIPPING, TOUCHING, Target
 
 _PRELOAD_STRESS = 0.1  # MPa: under the limits of ISO 527 for all but the softest plastics
+_WIDEST_SPIKE = 2  # samples
 _SEARCH_SHARE = 0.1  # of the stroke, beyond the slack, within which a gripped specimen must take load
 _CLEARANCE_SHARE = 0.01  # of the stroke: room for a plastic to shrink back without taking load again
 
@@ -221,9 +222,14 @@ def take_up_slack(machine: Machine, move: Move, load: float | None) -> Generator
 
 def _watch_for_a_reversed_cell(machine: Machine, direction: int) -> Callable[[], None]:
     wrong_way = min(0.0, machine.axis.load * direction) - 0.01 * machine.profile.load_limit
+    since = machine.axis.latest.sequence
 
     def watch() -> None:
-        if machine.axis.load * direction < wrong_way:
+        """At more than the present load, since the specimen may have broken between two looks."""
+        against = [
+            each for each in machine.axis.recent() if each.sequence > since and each.load * direction < wrong_way
+        ]
+        if len(against) > _WIDEST_SPIKE:
             raise MachineFault(
                 "cell-reversed",
                 "the load goes against the motion. Change the sign of load_cell.counts_per_unit.",

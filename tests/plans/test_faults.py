@@ -100,6 +100,13 @@ def test_a_cell_that_is_wired_backwards_is_noticed(new_lab):
     assert not rig_of(lab).train.is_broken
 
 
+def test_it_is_noticed_even_if_the_specimen_breaks_between_two_looks(new_lab):
+    backwards = snug_machine(load_cell={"sample_rate": 10, "counts_per_unit": -438})
+    lab = new_lab(machine=snug_machine(load_cell={"sample_rate": 10}), sim_machine=backwards)
+    with pytest.raises(MachineFault, match="cell-reversed"):
+        lab.RE(tensile(lab.machine, SMALL_STRIP, speed=10))
+
+
 @pytest.mark.parametrize("seconds", [2, 4, 6])
 def test_a_slip_is_reported_and_spoils_no_result(new_lab, seconds):
     results = []
