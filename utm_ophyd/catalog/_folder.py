@@ -62,9 +62,9 @@ class RunFolder:
         """The run is recorded on another computer, and only that one may close it."""
         return self.path / "copy"
 
-    def lock(self, patience: float = 0) -> BaseFileLock:
+    def lock(self) -> BaseFileLock:
         """Held by whoever writes the run. The system frees it when that process dies."""
-        return FileLock(self.path / "lock", timeout=patience, thread_local=False)
+        return FileLock(self.path / "lock", timeout=0, thread_local=False)
 
     def records(self, kind: str) -> list[Path]:
         """Its "analysis" or "note" files, oldest first."""

@@ -28,6 +28,10 @@ def is_url(location: str | Path) -> bool:
     return "://" in str(location)
 
 
+def key_in_environment() -> str | None:
+    return os.environ.get("UTM_API_KEY") or os.environ.get("TILED_API_KEY")
+
+
 class Server:
     def __init__(self, url: str) -> None:
         import httpx
@@ -41,7 +45,7 @@ class Server:
             raise RefusedError("A catalog is a folder, or the address of `utm serve`, as in http://HOST:8000.")
         self.url = f"{parts.scheme}://{parts.netloc}{parts.path.rstrip('/').removesuffix('/api/v1')}"
         in_url = parse_qs(parts.query).get("api_key", [""])[0]
-        self.key = (in_url or os.environ.get("UTM_API_KEY") or os.environ.get("TILED_API_KEY") or "").strip()
+        self.key = (in_url or key_in_environment() or "").strip()
         if not (self.key.isascii() and self.key.isalnum()):
             raise RefusedError(f"{self.url} needs its key, of letters and digits. Set UTM_API_KEY to the server's.")
         name = re.sub(r"[^\w.-]", "_", place, flags=re.ASCII)

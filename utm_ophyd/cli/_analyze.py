@@ -11,20 +11,18 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 import utm_ophyd
 
 from .._errors import RefusedError
 from .._sources import analyze_file, names_a_run
 from ._options import (
     REFUSED,
-    RUN_HELP,
     CatalogOption,
     ColumnOption,
     JsonOption,
     PlotOption,
     SchedulerOption,
+    SourcesArgument,
     SpecimenOptions,
     WhereOption,
     flag,
@@ -59,9 +57,7 @@ class AnalysisOptions:
 def analyze(
     piece: SpecimenOptions,
     choices: AnalysisOptions,
-    sources: Annotated[
-        list[str] | None, typer.Argument(metavar="FILE|RUN...", help=RUN_HELP, show_default=False)
-    ] = None,
+    sources: SourcesArgument = None,
     where: WhereOption = None,
     column: ColumnOption = None,
     reset: Annotated[bool, flag("--reset", "Start from a run as it was recorded, not as last analysed.")] = False,

@@ -87,13 +87,14 @@ def serve(
 ) -> None:
     """Share a catalog's folder through a Tiled server. Machines and analysts give its address as their catalog."""
     from ..catalog._folder import Folder, default_location
+    from ..catalog._remote import key_in_environment
 
     folder = Folder(_folder_only(catalog or str(default_location()), "served"))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with listen(host, port) as listener, suppress(KeyboardInterrupt):
         from ..catalog import _server
 
-        given = api_key or os.environ.get("UTM_API_KEY") or os.environ.get("TILED_API_KEY")
+        given = api_key or key_in_environment()
         key, url = _server.api_key(folder, given), address(listener)
 
         def ready() -> None:
@@ -109,9 +110,10 @@ def _existing(catalog: str | None) -> str:
     from pathlib import Path
 
     from ..catalog._folder import default_location
+    from ..catalog._remote import is_url
 
     location = catalog or str(default_location())
-    if "://" not in location and not any(
+    if not is_url(location) and not any(
         (Path(location).expanduser() / name).exists() for name in ("catalog.json", "runs")
     ):
         raise RefusedError(f"There is no catalog in {location}. Check the path.")
@@ -119,6 +121,8 @@ def _existing(catalog: str | None) -> str:
 
 
 def _folder_only(location: str, done: str) -> str:
-    if "://" in location:
+    from ..catalog._remote import is_url
+
+    if is_url(location):
         raise RefusedError(f"Only a folder can be {done}, and not a server's address. Give --catalog DIR.")
     return location

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FAILED, REFUSED = 1, 2
 RUN_HELP = "A run is its uid, the start of it, or `last`."
+SourcesArgument = Annotated[list[str] | None, typer.Argument(metavar="FILE|RUN...", help=RUN_HELP, show_default=False)]
 
 
 def new_app() -> typer.Typer:

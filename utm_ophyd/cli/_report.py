@@ -10,16 +10,14 @@ import typer
 from .._errors import RefusedError
 from .._sources import analyze_file, names_a_run, tested_in
 from ._analyze import AnalysisOptions, amendment, runs_where
-from ._options import RUN_HELP, CatalogOption, ColumnOption, SpecimenOptions, WhereOption, flag, option
+from ._options import CatalogOption, ColumnOption, SourcesArgument, SpecimenOptions, WhereOption, flag, option
 
 
 def report(
     to: Annotated[Path, option("The file to write: .html or .pdf", "FILE")],
     piece: SpecimenOptions,
     choices: AnalysisOptions,
-    sources: Annotated[
-        list[str] | None, typer.Argument(metavar="RUN|FILE...", help=RUN_HELP, show_default=False)
-    ] = None,
+    sources: SourcesArgument = None,
     where: WhereOption = None,
     batch: Annotated[bool, flag("--batch", "Take in the rest of each run's batch.")] = False,
     language: Annotated[str, typer.Option("--language", "--lang", help="en or es.", metavar="CODE")] = "en",
