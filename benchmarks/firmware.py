@@ -11,7 +11,13 @@ from bench import CYCLES_PER_US, Bench, busiest_bench, hang, profile_with, ram_i
 from utm_ophyd._firmware import build_firmware
 from utm_ophyd.link import _messages as m
 
-INTERRUPTS = {"step": (11,), "encoder": (3, 4, 5), "serial": (18, 19), "tick, with what it lets in": (14,)}
+INTERRUPTS = {
+    "step": (11,),
+    "encoder": (3, 4, 5),
+    "serial": (18, 19),
+    "stops, with what it lets in": (7,),
+    "tick, with what it lets in": (14,),
+}
 PHASES = 25
 
 
@@ -60,7 +66,7 @@ def show_stops() -> None:
     for kind in ("limit", "estop"):
         show(f"Last step after {kind}", f"{worst_stop(kind, 0.005, 0.00002) * 1000:.2f} ms")
     for kind in ("cell-unplugged", "cell-stuck", "cell-saturated"):
-        show(f"Last step after {kind}", f"{worst_stop(kind, 0.06, 0.0002) * 80:.2f} periods")
+        show(f"Last step after {kind}", f"{worst_stop(kind, 0.1, 0.0002) * 80:.2f} periods")
     show("Steps after a stall", f"{worst_stop('stall', 0.1, 0.0005) * 100 / 60:.3f} mm")
     bench = machine().cruise()
     bench.has_heartbeat = False

@@ -13,13 +13,12 @@ from utm_ophyd.link import _messages as m
 from utm_ophyd.link._configuration import configuration, frame_points
 from utm_ophyd.link._framing import Deframer, frame
 from utm_ophyd.link._messages import Control, Reply, Shape, State, Until
-from utm_ophyd.sim._emulated.chip import CLOCK_HZ, RAM_END, RAM_START, UNTOUCHED
+from utm_ophyd.sim._emulated.chip import CLOCK_HZ, OPTIBOOT, RAM_END, RAM_START, UNTOUCHED
 from utm_ophyd.sim._materials import MATERIALS
 from utm_ophyd.sim._simulation import Simulation
 
 STRIP = Specimen.strip(10, 3, grip_distance=100)
 CYCLES_PER_US = CLOCK_HZ // 1_000_000
-OPTIBOOT = Path("/usr/share/arduino/hardware/arduino/avr/bootloaders/optiboot/optiboot_atmega328.hex")
 
 
 def profile_with(machine="plastics-10kn", **changes):
@@ -46,13 +45,7 @@ def install_optiboot(chip):
     """From the next reset on, the emulated chip starts as an Uno does."""
     if not OPTIBOOT.exists():
         leave_out("arduino-core-avr missing")
-    # Debian's image is 20 bytes too long for its place at the top of the flash, and its version stamp falls
-    # on its code. Its jumps are relative, so it goes in lower, without the stamp.
-    chip.boot_address = 0x7C00
-    for line in OPTIBOOT.read_text().split():
-        size, high, low, kind, *data, _ = bytes.fromhex(line[1:])
-        if kind == 0 and (address := high << 8 | low) != 0x7FFE:
-            chip.flash[address - 0x7E00 + chip.boot_address :][:size] = bytes(data)
+    chip.install_optiboot()
 
 
 def hang(chip, *, has_interrupts=True):

@@ -39,6 +39,12 @@ def _keep_out_of_the_users_catalog(tmp_path_factory):
     os.environ["XDG_DATA_HOME"] = str(tmp_path_factory.mktemp("data"))
 
 
+@pytest.fixture
+def _own_machine_states(monkeypatch, tmp_path):
+    """For machines whose state is kept in the user's data folder, under a name that many tests use."""
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
+
+
 @pytest.fixture(scope="session")
 def catalog(tmp_path_factory):
     """Shared by the tests that only add runs, since opening one takes seconds."""

@@ -2,17 +2,23 @@
 
 import statistics
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 from typing import Literal, NamedTuple
 
-from ._errors import MachineFault
+from ._calibration import Calibration, calibrated, newest
+from ._errors import MachineFault, RefusedError
 from ._profile import ADC_FULL_SCALE, Profile
 from .link import _messages as m
+from .link._bootloader import check_frames_led_pin
+from .link._bursts import BurstFilter
 from .link._configuration import configuration
-from .link._faults import board_fault
+from .link._faults import OLD_FIRMWARE, POSITION_LOST, RUNAWAY_STAYS, board_fault
 from .link._feeder import Feeder
 from .link._link import Link
+from .link._memo import Memo, MemoStore, Mover
 from .link._transport import Transport
 
 Ask = Callable[[str], str]
@@ -42,6 +48,8 @@ class _Board:
         self.link = Link(transport, self)
         self.feeder = Feeder(self.link)
         self.samples: list[m.Sample] = []
+        self.memo = Memo()
+        self._bursts = BurstFilter()
         self._news = threading.Condition(self.link.lock)
 
     def listen(self, count: int = _ENOUGH_SAMPLES) -> list[m.Sample]:
@@ -52,8 +60,12 @@ class _Board:
                 raise self.link.lost
             return list(self.samples)
 
+    def clear(self, *, even_a_runaway: bool = False) -> m.Status:
+        is_kept = self.status.fault == m.Fault.RUNAWAY and not even_a_runaway
+        return self.status._replace(reply=m.Reply.FAULTED) if is_kept else self.link.send(m.Clear()).result()
+
     def on_samples(self, samples: list[m.Sample]) -> None:
-        self.samples += samples
+        self.samples += self._bursts.feed(samples)
         self._news.notify_all()
 
     def on_status(self, status: m.Status) -> None:
@@ -71,20 +83,42 @@ def check_up(
     *,
     move: bool = False,
     switches: bool = False,
+    clear_runaway: bool = False,
+    calibrations: Iterable[Calibration] = (),
+    spare: Path | None = None,
     ask: Ask | None = None,
 ) -> Iterator[Finding]:
+    """The board is given the profile as a test would give it, with its calibrations."""
+    try:
+        for warning in check_frames_led_pin(profile.model_copy(update={"rotation": None})) if profile else ():
+            yield Finding("pins", "note", warning)
+    except RefusedError as error:
+        yield Finding("pins", "fix", str(error))
+        return
     board = _Board(transport)
     identity = board.link.open()
     try:
         kind = m.Platform(identity.platform).name.lower()
         release = f"{identity.major}.{identity.minor}.{identity.patch}"
         yield Finding("board", "ok", f"firmware {release}, protocol {identity.protocol} ({kind}), on {transport.name}.")
+        if not identity.is_current:
+            yield Finding("firmware", "fix", OLD_FIRMWARE)
+        store = MemoStore(board.link, spare)
+        board.memo = store.load()
+        if store.news() & m.News.JOGGED:
+            board.memo = replace(board.memo, mover=max(board.memo.mover, Mover.BUTTONS))
         if profile:
-            board.link.ask(configuration(profile))
+            is_simulated = identity.platform != m.Platform.HARDWARE
+            on_board = board.memo.force_calibration(profile, simulated=is_simulated)
+            applied = newest(calibrations, on_board, profile, simulated=is_simulated)
+            profile = calibrated(profile, applied)
+            board.link.configure(configuration(profile))
+            basis = "by the cell's calibration" if "force" in applied else "by the profile's nominal sensitivity"
+            yield Finding("overload", "ok", f"it stops at {profile.load_limit:.5g} {profile.units.load}, {basis}.")
         elif board.status.state == m.State.UNCONFIGURED:
             yield Finding("configuration", "fix", "the board has none yet. Run this again with --machine.")
             return
-        findings = list(_at_rest(board, profile))
+        findings = list(_at_rest(board, profile, clear_runaway))
         yield from findings
         if profile and switches and ask:
             yield from _each_switch(board, profile, ask)
@@ -93,7 +127,9 @@ def check_up(
         elif not (profile and move):
             yield Finding("direction", "note", "not checked. With the grips empty, add --move (and --machine).")
         elif any(
-            finding.verdict == "fix" and finding.check not in ("sample rate", "extensometer") for finding in findings
+            finding.check == "load"
+            or (finding.verdict == "fix" and finding.check not in ("sample rate", "extensometer"))
+            for finding in findings
         ):
             yield Finding("direction", "note", "not checked: nothing moves until the rest is fixed.")
         else:
@@ -104,7 +140,7 @@ def check_up(
         board.link.close()
 
 
-def _at_rest(board: _Board, profile: Profile | None) -> Iterator[Finding]:
+def _at_rest(board: _Board, profile: Profile | None, clear_runaway: bool) -> Iterator[Finding]:
     samples = board.listen()
     lost = sum((later.sequence - earlier.sequence - 1) & 0xFFFF for earlier, later in pairwise(samples))
     if lost or board.link.damaged_frames:
@@ -115,13 +151,19 @@ def _at_rest(board: _Board, profile: Profile | None) -> Iterator[Finding]:
         )
     valid = [sample for sample in samples if sample.flags & m.Flag.LOAD_VALID]
     earlier = board.status
-    cleared = board.link.send(m.Clear()).result()
+    cleared = board.clear(even_a_runaway=clear_runaway)
+    if clear_runaway and earlier.fault == m.Fault.RUNAWAY and cleared.reply == m.Reply.OK:
+        board.listen()  # with its power back, it shows whether it is mended
+        cleared = board.clear()
     if cleared.reply != m.Reply.OK:
-        yield Finding("fault", "fix", board_fault(cleared).message)
+        remedy = f" {RUNAWAY_STAYS}" * (cleared.fault == m.Fault.RUNAWAY)
+        yield Finding("fault", "fix", board_fault(cleared).message + remedy)
     elif earlier.fault:
         yield Finding("fault", "note", f"cleared an old one: {board_fault(earlier).message}")
+    elif cleared.flags & m.Flag.POSITION_LOST:
+        yield Finding("position", "note", POSITION_LOST)
     if len(valid) >= 8:
-        yield from _load_cell(valid, profile)
+        yield from _load_cell(valid, profile, board.memo)
     elif cleared.reply == m.Reply.OK:
         yield Finding("load cell", "fix", "it gives too few readings. Check the converter's wires and power.")
     if profile and profile.extensometer:
@@ -138,7 +180,7 @@ def _at_rest(board: _Board, profile: Profile | None) -> Iterator[Finding]:
         yield Finding("switches", "ok", "none is pressed. To try each one, add --switches.")
 
 
-def _load_cell(samples: list[m.Sample], profile: Profile | None) -> Iterator[Finding]:
+def _load_cell(samples: list[m.Sample], profile: Profile | None, memo: Memo) -> Iterator[Finding]:
     rate = 1e6 / statistics.median(
         (later.time_us - earlier.time_us) & 0xFFFFFFFF for earlier, later in pairwise(samples)
     )
@@ -167,7 +209,13 @@ def _load_cell(samples: list[m.Sample], profile: Profile | None) -> Iterator[Fin
         yield Finding("noise", "fix", f"{noise:.2g} {unit} rms, and the profile says {cell.noise:g}. {remedy}")
     else:
         yield Finding("noise", "ok", f"{noise:.2g} {unit} rms.")
-    if abs(load) > _OFFSET * profile.load_limit:
+    zero = memo.zero_of(profile)
+    standing = load if zero is None else (level - zero) / cell.counts_per_unit
+    if (zero is not None or memo.mover) and memo.is_a_load(profile, standing):
+        what = "the specimen is loaded, at" if memo.mover else "nothing explains a reading of"
+        remedy = "Run `utm run unload`; or, after changing a fixture, `utm run tare --new-fixture`."
+        yield Finding("load", "note", f"{what} {standing:.4g} {unit}. {remedy}")
+    elif abs(load) > _OFFSET * profile.load_limit:
         remedy = f"Overload counts from the profile's zero: if unloaded, set load_cell.zero_counts = {level:.0f}."
         yield Finding("zero", "fix", f"the cell reads {load:.4g} {unit}. {remedy}")
     else:
@@ -191,7 +239,8 @@ def _each_switch(board: _Board, profile: Profile, ask: Ask) -> Iterator[Finding]
                 )
     ask("Release them all, and press Enter: ")
     board.link.stop().result()
-    board.link.ask(m.Clear())
+    if (cleared := board.clear()).reply != m.Reply.OK:
+        raise board_fault(cleared)
 
 
 def _directions(board: _Board, profile: Profile, ask: Ask | None) -> Iterator[Finding]:
@@ -205,7 +254,8 @@ def _directions(board: _Board, profile: Profile, ask: Ask | None) -> Iterator[Fi
 
     def go(position: int, sense: int) -> m.End:
         guard = round(sense * 0.005 * profile.load_limit * counts)  # in case the grips are not empty
-        segment = m.Segment(until=m.Until.POSITION | m.Until.LOAD, rate=sense * speed, position=position, load=guard)
+        until = m.Until.POSITION | m.Until.LOAD | m.Until.REVERSED * board.link.identity.is_current
+        segment = m.Segment(until=until, rate=sense * speed, position=position, load=guard)
         return board.feeder.run(iter([(segment, 0)])).result()
 
     try:
@@ -217,7 +267,7 @@ def _directions(board: _Board, profile: Profile, ask: Ask | None) -> Iterator[Fi
         return
     under_way, after = list(board.samples), board.listen(3)[-1]
     moved = (after.position - before.position) / steps
-    if end == m.End.LOAD:
+    if end in (m.End.LOAD, m.End.REVERSED):
         yield Finding("direction", "fix", "the cell took load, so the move was cut short. Empty the grips.")
     elif has_valves:
         yield _flow(profile, under_way)

@@ -8,7 +8,7 @@ import sys
 import threading
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import count
 from typing import Any
 
@@ -22,6 +22,7 @@ from ._relay import never_replaying
 from .devices import Machine
 from .devices._camera_streams import Sightings
 
+_log = logging.getLogger(__name__)
 _TIME_TO_END = 1.0  # s that a stopped plan has to close its run, before it is aborted from outside
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
@@ -41,7 +42,8 @@ def make_engine(
             if is_on_a_port:
                 _keep_collections_short(next(calls))
             try:
-                yield
+                with _attending(machine) if isinstance(machine, Machine) else nullcontext():
+                    yield
             finally:
                 after_each_call()
 
@@ -54,6 +56,21 @@ def make_engine(
         engine.preprocessors.append(lambda plan: never_replaying(plan, *(each.motor for each in machine.axes)))
         engine.register_command("collect", _quick_collect(engine, machine))
     return engine
+
+
+@contextmanager
+def _attending(machine: Machine) -> Iterator[None]:
+    """However a plan ends, a load that it leaves is said."""
+    before = [each.axis.position for each in machine.axes]
+    for each in machine.axes:
+        each.can_ask = True
+    try:
+        yield
+    finally:
+        for each in machine.axes:
+            each.can_ask = False
+        if before != [each.axis.position for each in machine.axes] and (leftover := machine.leftover_load()):
+            _log.warning("%s Unload it before you open the grips.", leftover)
 
 
 def _keep_collections_short(earlier_calls: int) -> None:

@@ -17,7 +17,10 @@ from ._errors import RefusedError, choose
 BOARDS = {"uno": 115_200, "nano": 115_200, "nano-old": 57_600}
 WARNINGS = ("-std=gnu11", "-Wall", "-Wextra", "-Wshadow", "-Werror")
 
-_AVR_OPTIONS = ("-mmcu=atmega328p", "-DF_CPU=16000000UL", "-Os", "-fshort-enums", "-mrelax", "-flto")
+_AVR_OPTIONS: tuple[str, ...] = ("-mmcu=atmega328p", "-DF_CPU=16000000UL", "-Os", "-fshort-enums", "-mrelax", "-flto")
+# Each saves flash, and without them the image does not fit a Nano.
+_AVR_OPTIONS += ("-mcall-prologues", "-mstrict-X", "-fno-inline-small-functions", "-fno-move-loop-invariants")
+_AVR_OPTIONS += ("-fno-gcse", "-fno-tree-pre")
 _AVR_REMEDY = (
     "Install it with `sudo apt install gcc-avr avr-libc` (macOS: Homebrew's avr-gcc; "
     "Windows: Microchip's AVR toolchain, on the PATH)."

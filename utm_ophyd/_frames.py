@@ -1,7 +1,8 @@
 """Connecting to a test frame, real or simulated."""
 
+import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,8 @@ from ._profile import Profile
 from ._profile.camera import Camera as CameraProfile
 from ._profile_files import load_profile
 from ._specimen import Specimen
+from .link._bootloader import check_frames_led_pin
+from .link._memo import key
 from .link._transport import SerialTransport, Transport, rotation_port
 
 if TYPE_CHECKING:
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     from .sim._port import InProcessPort
     from .sim._simulation import Simulation
 
+_log = logging.getLogger(__name__)
 _LARGEST_BACKLOG = 2000  # samples, beyond which a simulation waits for the RunEngine
 
 
@@ -35,6 +39,8 @@ def connect_frame(
 ) -> "Machine":
     from .devices import Machine
 
+    for warning in check_frames_led_pin(profile):
+        _log.warning("%s", warning)
     bench = None
     if simulated:
         from .sim._port import InProcessPort
@@ -58,13 +64,27 @@ def connect_frame(
     stack.callback(machine.close)
     if catalog and (camera or (camera is None and profile.camera and profile.camera.use)):
         _add_camera(machine, camera if isinstance(camera, str) else None, bench, simulated, catalog().path)
+    for each, transport in zip(machine.axes, transports, strict=True):
+        each.trusts_gain = bool(simulated and simulated.machine is None)
+        each.axis.state.spare = spare_memo(each.profile, transport)
+    if bench:
+        bench.is_host_waiting = lambda: any(each.axis.awaited for each in machine.axes)
     machine.connect(known)
+    if leftover := machine.leftover_load():
+        _log.warning("%s", leftover)
     if bench:
         machine.on_mount, machine.on_question = bench.mount, bench.stand_in
         bench.is_host_behind = lambda: (
             machine.recorder.backlog > _LARGEST_BACKLOG or any(each.awaits_detectors for each in machine.axes)
         )
     return machine
+
+
+def spare_memo(profile: Profile, transport: Transport) -> Path:
+    """Where the state of a machine is kept whose board cannot keep it."""
+    from .catalog._folder import data_folder
+
+    return data_folder() / "machines" / f"{key(profile.name, transport.name):08x}.memo"
 
 
 def _add_camera(
@@ -109,11 +129,12 @@ def serve_frame(
     truth: Path | None,
     stopping: threading.Event,
     on_ready: Callable[[], None],
+    orders: Iterable[str] = (),
 ) -> None:
     from .sim._pty import serve
 
     with closing(_simulation(profile, options)) as simulation:
-        serve(simulation, specimen, test, link, truth, stopping, on_ready)
+        serve(simulation, specimen, test, link, truth, stopping, on_ready, orders)
 
 
 def _ports(profile: Profile, port: str) -> list[str]:

@@ -87,7 +87,7 @@ void harness_clear_meters(struct harness *harness)
         .shortest_step_gap = UINT64_MAX, .shortest_step_pulse = UINT64_MAX, .shortest_direction_setup = UINT64_MAX};
 }
 
-struct harness *harness_open(const uint8_t *pins)
+struct harness *harness_open(const uint8_t *pins, bool has_stepper)
 {
     avr_global_logger_set(stay_quiet);
     struct harness *harness = calloc(1, sizeof *harness);
@@ -101,6 +101,7 @@ struct harness *harness_open(const uint8_t *pins)
     avr->sleep = sleep_in_no_time;
     harness->avr = avr;
     memcpy(harness->pins, pins, PIN_COUNT);
+    harness->has_stepper = has_stepper;
     harness_clear_meters(harness);
     avr_register_io_read(avr, GPIOR2_ADDRESS, read_emulator_mark, NULL);
     avr_register_io_read(avr, EECR_ADDRESS, read_eeprom_control, harness);

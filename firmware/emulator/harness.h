@@ -28,7 +28,7 @@ struct harness {
     avr_t *avr;
     uint64_t deadline, eeprom_ready_at;
     uint8_t pins[PIN_COUNT];
-    bool is_on[PIN_COUNT];
+    bool is_on[PIN_COUNT], has_stepper;
     avr_irq_t *output_irqs[PIN_COUNT];
     avr_ioport_external_t outside[3]; /* the levels that the machine puts on ports B, C and D */
 

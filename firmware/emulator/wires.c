@@ -136,9 +136,10 @@ void wires_attach(struct harness *harness)
 
 void wires_after_reset(struct harness *harness)
 {
-    /* With nothing on its enable input, a driver is live; and the other board pulls the interlock up. */
+    /* With nothing on its enable input, a driver is live and a contactor drops out.
+       The other board pulls the interlock up. */
     for (size_t i = 0; i < OUTPUT_COUNT; i++)
-        harness->is_on[OUTPUTS[i]] = OUTPUTS[i] == PIN_ENABLE || OUTPUTS[i] == PIN_INTERLOCK_OUTPUT;
+        harness->is_on[OUTPUTS[i]] = (OUTPUTS[i] == PIN_ENABLE && harness->has_stepper) || OUTPUTS[i] == PIN_INTERLOCK_OUTPUT;
     for (enum pin_role role = 0; role < PIN_COUNT; role++)
         put(harness, role, harness->is_on[role]);
 }

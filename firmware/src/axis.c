@@ -9,6 +9,7 @@
 #include "kill.h"
 #include "load.h"
 #include "numbers.h"
+#include "overload.h"
 #include "relays.h"
 #include "switches.h"
 
@@ -21,6 +22,7 @@ static bool is_following, is_paused, is_position_lost;
 static uint16_t segment_id;
 static enum fault latched_fault;
 static enum end last_end;
+static uint8_t news = NEWS_DISPLACED;
 
 static float speed;
 static int32_t ordered_stop;
@@ -29,16 +31,46 @@ static uint16_t enabled_in_ms;
 static bool is_jogging;
 static bool is_jog_armed; /* a button that is stuck, or held through a stop, moves nothing */
 
-static int32_t load_at_rest, load_aimed_at;
-static bool was_overloaded, has_aimed_at_load;
+static int32_t load_aimed_at;
+static bool has_aimed_at_load, was_in_doubt;
 
 void axis_start(void)
 {
     encoder_set_position(drive_position());
     enabled_in_ms = config.enable_delay_ms;
-    is_paused = is_jog_armed = was_overloaded = has_aimed_at_load = false;
-    load_at_rest = segment_id = 0;
+    is_paused = is_jog_armed = has_aimed_at_load = false;
+    segment_id = 0;
 }
+
+static void lose_position(void)
+{
+    is_position_lost = true;
+    news |= NEWS_DISPLACED;
+}
+
+void axis_save(struct axis_state *state)
+{
+    *state = (struct axis_state){drive_position(), latched_fault, news, is_position_lost, speed || drive_is_moving()};
+}
+
+void axis_restore(const struct axis_state *state, bool is_turned_by_hand)
+{
+    drive_set_position(state->position);
+    news = state->news | (is_turned_by_hand ? NEWS_DISPLACED : 0);
+    is_position_lost = state->is_position_lost;
+    if (state->is_moving || state->fault == FAULT_RUNAWAY)
+        lose_position();
+    if (state->fault == FAULT_RUNAWAY)
+        drive_cut_off();
+    latched_fault = state->fault;
+}
+
+uint8_t axis_news(void) { return news; }
+
+void axis_forget_news(uint8_t heard) { news &= ~heard; }
+
+/* The segment's clock stands, and the drive brakes. */
+static bool is_held(void) { return is_paused || cell_is_in_doubt(); }
 
 bool axis_has_work(void) { return is_following || queued; }
 
@@ -84,7 +116,7 @@ static void latch_kill(void)
         return;
     bool may_have_lost_steps = config.drive == DRIVE_STEPPER && fault == FAULT_ESTOP && speed;
     if (fault == FAULT_WATCHDOG || fault == FAULT_STALL || may_have_lost_steps)
-        is_position_lost = true;
+        lose_position();
     speed = 0;
     is_jogging = is_jog_armed = false;
     if (!latched_fault)
@@ -96,6 +128,10 @@ void axis_trip(enum fault fault)
 {
     kill_drive(fault);
     latch_kill();
+    if (fault == FAULT_RUNAWAY) { /* whatever came first, or clearing that would power the drive */
+        drive_cut_off();
+        latched_fault = fault;
+    }
 }
 
 /* A cause that forbids moving either way, for as long as it lasts. */
@@ -104,7 +140,8 @@ static enum fault standing_fault(void) { return switches_pressed() & SWITCH_ESTO
 enum reply axis_clear(void)
 {
     latch_kill();
-    latched_fault = standing_fault();
+    if (latched_fault != FAULT_RUNAWAY || !standing_fault())
+        latched_fault = standing_fault();
     if (!latched_fault)
         drive_clear();
     return latched_fault ? REPLY_FAULTED : REPLY_OK;
@@ -180,22 +217,24 @@ static void begin_next(int32_t position)
     last_end = END_NONE;
 }
 
-void axis_on_load(int32_t raw, int32_t position)
+void axis_on_load(int32_t raw, int32_t position, bool has_jumped)
 {
-    load_add(raw, position);
-    int32_t limit = magnitude(config.load_limit), on_cell = magnitude(load.on_cell);
-    if (!speed) {
-        load_at_rest = on_cell;
-        if (on_cell >= limit && !was_overloaded)
-            axis_trip(FAULT_OVERLOAD);
-    } else if (load_on_cell_soon(cell_period()) >= limit) {
-        /* Backing off is allowed, but only while it helps: the cell may be wired backwards. */
-        if ((speed > 0) == (load.on_cell > 0) || on_cell > load_at_rest + limit / 100)
-            axis_trip(FAULT_OVERLOAD);
-    }
-    was_overloaded = on_cell >= limit;
+    has_jumped ? load_jump(raw, position) : load_add(raw, position);
+    if (overload_on_load(position, speed, cell_period()))
+        axis_trip(FAULT_OVERLOAD);
+    if (is_following && !is_paused && was_in_doubt)
+        follower_resume(drive_committed_position(), load.value);
+    was_in_doubt = false;
     if (is_following && !is_paused)
         finish(follower_on_sample(drive_committed_position(), speed, cell_period()));
+}
+
+void axis_on_doubt(int32_t raw, int32_t position)
+{
+    load_skip(position);
+    was_in_doubt = cell_is_in_doubt();
+    if (was_in_doubt && speed && load_is_beyond_limit(raw)) /* as abruptly as for an overload, which it may be */
+        drive_run(speed = 0, ordered_stop);
 }
 
 static void watch_encoder(void)
@@ -204,7 +243,7 @@ static void watch_encoder(void)
     if (config.drive == DRIVE_STEPPER && encoder_position(&measured)
         && magnitude(drive_position() - measured) > config.following_error) {
         axis_trip(FAULT_STALL);
-        is_position_lost = true;
+        lose_position();
         set_position(measured);
     }
 }
@@ -216,6 +255,7 @@ static float jog_speed(void)
         is_jog_armed = true;
     if (is_jog_armed && (buttons == SWITCH_JOG_UP || buttons == SWITCH_JOG_DOWN)) {
         is_jogging = true;
+        news |= NEWS_JOGGED;
         float pace = switches & SWITCH_JOG_FAST ? config.jog_fast : config.jog_slow;
         return buttons == SWITCH_JOG_UP ? pace : -pace;
     }
@@ -226,13 +266,16 @@ static float jog_speed(void)
 
 static int32_t travel_edge(int8_t direction) { return direction > 0 ? config.travel_max : config.travel_min; }
 
-static enum fault barrier(int8_t direction)
+static enum fault barrier(float wanted, int32_t position)
 {
+    int8_t direction = wanted > 0 ? 1 : -1;
+    if (latched_fault == FAULT_RUNAWAY)
+        return FAULT_RUNAWAY;
     if (switches_pressed() & (direction > 0 ? SWITCH_UPPER_LIMIT : SWITCH_LOWER_LIMIT))
         return direction > 0 ? FAULT_UPPER_LIMIT : FAULT_LOWER_LIMIT;
     if (along(drive_position() - travel_edge(direction), direction) >= 0)
         return FAULT_TRAVEL;
-    if (along(load.on_cell, direction) >= magnitude(config.load_limit))
+    if (overload_bars(position, wanted, speed, cell_period()))
         return FAULT_OVERLOAD;
     return standing_fault();
 }
@@ -240,7 +283,8 @@ static enum fault barrier(int8_t direction)
 /* Move on through the queue, and return the speed that is wanted. */
 static float plan(int32_t position)
 {
-    if ((!load.is_ready && has_cell(&config)) || enabled_in_ms || (is_paused && axis_has_work()))
+    if ((!load.is_ready && has_cell(&config)) || enabled_in_ms || cell_is_in_doubt()
+        || (is_paused && axis_has_work()))
         return 0;
     if (is_following)
         finish(follower_check_position_and_time(position));
@@ -251,7 +295,7 @@ static float plan(int32_t position)
     if (is_following)
         is_jog_armed = false;
     float wanted = is_following ? follower_speed(position) : jog_speed();
-    enum fault fault = wanted ? barrier(wanted > 0 ? 1 : -1) : FAULT_NONE;
+    enum fault fault = wanted ? barrier(wanted, position) : FAULT_NONE;
     if (!fault)
         return wanted;
     axis_trip(fault);
@@ -269,7 +313,7 @@ static int32_t next_stop(int8_t direction)
 static float next_speed(float wanted, int32_t position, uint8_t ticks)
 {
     float acceleration = config.acceleration;
-    if (!wanted && (!is_following || is_paused))
+    if (!wanted && (!is_following || is_held()))
         acceleration = fmaxf(acceleration, config.max_speed * (1 / LONGEST_STOP));
     int8_t direction = (speed ? speed : wanted) > 0 ? 1 : -1;
     int32_t room = along(next_stop(direction) - position, direction);
@@ -297,7 +341,7 @@ void axis_run(uint8_t ticks)
     if (switches_pressed() & SWITCH_INTERLOCK && axis_has_work())
         axis_trip(FAULT_OTHER_AXIS);
     enabled_in_ms = count_down(enabled_in_ms, ticks);
-    if (is_following && !is_paused)
+    if (is_following && !is_held())
         follower_pass_time(ticks);
 
     int32_t position = drive_committed_position();

@@ -6,6 +6,7 @@
 #include "axis.h"
 #include "config.h"
 #include "deflection.h"
+#include "host.h"
 #include "load.h"
 #include "storage.h"
 #include "validate.h"
@@ -19,6 +20,8 @@ enum reply command_check(const struct command *command, uint8_t size)
     case CODE_SEGMENT: fields = sizeof command->segment; break;
     case CODE_TARE: fields = sizeof command->tare; break;
     case CODE_FRAME_POINT: fields = sizeof command->frame_point; break;
+    case CODE_RECALL: fields = sizeof command->page; break;
+    case CODE_REMEMBER: fields = sizeof command->remember; break;
     case CODE_HEARTBEAT:
     case CODE_STOP:
     case CODE_PAUSE:
@@ -63,6 +66,17 @@ enum reply command_obey(const struct command *command)
 {
     if (command->code == CODE_CONFIGURE)
         return configure(&command->configure);
+    if (command->code == CODE_RECALL) {
+        if (command->page >= MEMO_SIZE / MEMO_PAGE_SIZE)
+            return REPLY_INVALID;
+        host_recall(command->page);
+        return REPLY_OK;
+    }
+    if (command->code == CODE_REMEMBER) {
+        storage_save_memo(command->remember.memo);
+        axis_forget_news(command->remember.news_heard);
+        return REPLY_OK;
+    }
     if (!is_configured)
         return command->code == CODE_STOP ? REPLY_OK : REPLY_UNCONFIGURED;
     switch (command->code) {

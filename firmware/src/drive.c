@@ -5,13 +5,13 @@
 #include "servo.h"
 #include "stepper.h"
 
-static bool is_servo;
+static bool is_servo, is_cut_off;
 
 void drive_start(void)
 {
     int32_t position = drive_position();
     is_servo = config.drive != DRIVE_STEPPER;
-    is_servo ? servo_start() : stepper_start();
+    is_servo ? servo_start(!is_cut_off) : stepper_start();
     drive_set_position(position);
 }
 
@@ -33,10 +33,18 @@ void drive_tick(void)
 
 enum fault drive_watch(uint8_t ticks) { return is_servo ? servo_steer(ticks) : FAULT_NONE; }
 
+void drive_cut_off(void)
+{
+    is_cut_off = true;
+    if (is_servo)
+        servo_power(false);
+}
+
 void drive_clear(void)
 {
+    is_cut_off = false;
     if (is_servo)
-        servo_clear();
+        servo_power(true);
 }
 
 bool drive_is_moving(void) { return is_servo ? servo_is_moving() : stepper_is_moving(); }

@@ -20,7 +20,8 @@ void drive_tick(void); /* from the tick interrupt */
 /* From the main loop. Returns a stall or a runaway, which the caller must trip. */
 enum fault drive_watch(uint8_t ticks);
 
-/* After a runaway, give the drive its power back. */
+/* Take a runaway's power away, through any new configuration, until drive_clear. */
+void drive_cut_off(void);
 void drive_clear(void);
 
 bool drive_is_moving(void);

@@ -6,6 +6,7 @@
 #include "config.h"
 #include "numbers.h"
 #include "pins.h"
+#include "switches.h"
 
 static struct pin a_pin = {.input = &PIND}, b_pin = {.input = &PIND};
 static uint8_t last_quarter;
@@ -65,11 +66,12 @@ void encoder_set_position(int32_t position)
     }
 }
 
-/* Budget: 8 µs, every 100 µs at most. The HX711's data line comes here too, only to wake the main loop. */
+/* Budget: 8 µs, every 100 µs at most. The stops come here too, and the HX711's data line to wake the main loop. */
 ISR(PCINT0_vect)
 {
     uint8_t now = quarter(), turn = (now - last_quarter) & 3;
     last_quarter = now;
+    switches_look_closely();
     if (turn == 1)
         edges++;
     else if (turn == 3)

@@ -12,6 +12,8 @@
 #define NEAR_SHARE 0.02f /* of a held load */
 #define NOISE_SHARE 0.05f /* of the speed limit, which the cell's noise may stir up */
 #define LIGHT_LOAD 50 /* times the noise */
+#define REVERSED_NOISES 30
+#define REVERSED_SHARE 0.001f /* of the limit */
 #define WAVE_LOOKAHEAD_MS 20
 #define WAVE_LOOKAHEAD_LAGS 4
 #define DEAD_BAND 0.75f /* of the least move: any less, and a valve would hunt */
@@ -30,6 +32,9 @@ static struct {
     bool is_known;
     int32_t load, position;
 } best;
+static struct {
+    int32_t against, position;
+} set_off; /* where the readings first showed a ramp under way, and the load against it there */
 
 static void foresee_end(int32_t position, float speed, float period);
 
@@ -64,6 +69,8 @@ void follower_resume(int32_t position, int32_t present_load)
     blind_samples = LAG; /* the readings still show what came before */
     touching_samples = 0;
     best.is_known = is_in_slack = false;
+    set_off.against = along(-present_load, direction);
+    set_off.position = position;
     set_fixed_stop();
     if (segment.until & (UNTIL_LOAD | UNTIL_EXTENSION)) /* now, since a near end could be passed before a reading */
         foresee_end(position, 0, cell_period());
@@ -270,8 +277,22 @@ static enum end close_the_loop(float period)
     return segment.control == CONTROL_LOAD && is_giving_way(error) ? END_YIELD : END_NONE;
 }
 
+/* Travel forward cannot add to a push, nor travel back to a pull. If it seems to, a sign is wrong. */
+static bool is_reversed(void)
+{
+    int32_t against = along(-load.value, direction);
+    if (along(load.lagged_position - set_off.position, direction) <= 0) {
+        set_off.against = against;
+        set_off.position = load.lagged_position;
+    }
+    float clear = fmaxf(REVERSED_NOISES * config.load_noise, REVERSED_SHARE * magnitude(config.load_limit));
+    return against > (1 + NEAR_SHARE) * fmaxf(set_off.against, 0) + clear;
+}
+
 enum end follower_on_sample(int32_t position, float speed, float period)
 {
+    if (segment.until & UNTIL_REVERSED && is_reversed())
+        return END_REVERSED;
     bool is_closed_loop = segment.control != CONTROL_POSITION;
     if (is_closed_loop || segment.until & UNTIL_BREAK) {
         bool is_either_way = is_closed_loop || !is_ramp();

@@ -1,6 +1,7 @@
 #include "host.h"
 
 #include <stddef.h>
+#include <string.h>
 
 #include "axis.h"
 #include "commands.h"
@@ -10,17 +11,18 @@
 #include "gauge.h"
 #include "numbers.h"
 #include "serial.h"
+#include "storage.h"
 #include "switches.h"
 
 #define REPORT_BIT 0x80
 
 static struct identity identity = {
-    CODE_IDENTITY, PROTOCOL_VERSION, 0, 1, 0, PLATFORM_HARDWARE, (1 << DRIVE_KIND_COUNT) - 1, ROLE_ALONE};
+    CODE_IDENTITY, PROTOCOL_VERSION, 0, 2, 0, PLATFORM_HARDWARE, (1 << DRIVE_KIND_COUNT) - 1, ROLE_ALONE};
 static struct deframer deframer;
 static struct status reported;
-static uint8_t last_number;
+static uint8_t last_number, recalled_page;
 static enum reply last_reply;
-static bool is_greeted, owes_identity, owes_status;
+static bool is_greeted, owes_identity, owes_status, owes_memo;
 static uint16_t silent_in_ms, next_sequence;
 
 void host_start(enum platform platform)
@@ -84,12 +86,28 @@ static bool is_news(const struct status *status)
            || status->end != reported.end || status->segment != reported.segment;
 }
 
+void host_recall(uint8_t page)
+{
+    recalled_page = page;
+    owes_memo = true;
+}
+
+static bool send_memo(void)
+{
+    struct memo_page report = {CODE_MEMO, recalled_page, axis_news(), {0}};
+    memcpy(report.bytes, storage_memo() + recalled_page * MEMO_PAGE_SIZE, MEMO_PAGE_SIZE);
+    return send_if_room(&report, sizeof report);
+}
+
 void host_report(void)
 {
     identity.role = config.role;
     if (owes_identity && !send_if_room(&identity, sizeof identity))
         return;
     owes_identity = false;
+    if (owes_memo && !send_memo())
+        return;
+    owes_memo = false;
     struct status status;
     axis_describe(&status);
     status.switches = switches_pressed();
@@ -104,13 +122,13 @@ void host_report(void)
     reported = status;
 }
 
-void host_send_sample(uint32_t time_us, int32_t position, int32_t encoder, int32_t raw, bool is_valid)
+void host_send_sample(uint32_t time_us, int32_t position, int32_t encoder, int32_t raw, uint8_t load_flags)
 {
     int32_t gauge;
     uint8_t gauge_flag = gauge_take(&gauge) ? FLAG_GAUGE_VALID : 0;
     struct sample sample = {
         CODE_SAMPLE, next_sequence++, time_us, position, encoder, raw, axis_segment_id(),
-        flags() | (is_valid ? FLAG_LOAD_VALID : 0) | gauge_flag, gauge,
+        flags() | load_flags | gauge_flag, gauge,
     };
     if (serial_room() >= LONGEST_FRAME(sizeof sample)) /* else the host counts the gap */
         send_frame(&sample, sizeof sample);

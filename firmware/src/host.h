@@ -13,4 +13,7 @@ void host_listen(uint8_t ticks);
 /* Answer, and tell of any change. */
 void host_report(void);
 
-void host_send_sample(uint32_t time_us, int32_t position, int32_t encoder, int32_t raw, bool is_valid);
+void host_send_sample(uint32_t time_us, int32_t position, int32_t encoder, int32_t raw, uint8_t load_flags);
+
+/* Send that page of the memo, once the line has room. */
+void host_recall(uint8_t page);

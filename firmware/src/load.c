@@ -11,6 +11,9 @@
 #define LEAST_SHARE (1.0f / 3)
 #define CLEAR 6   /* times the noise: a change that is not noise */
 #define LOADED 20 /* times the noise: a load that is not drift */
+#define STEEPEST_FALL 0.4f /* of the load, in one reading: the converter's filter spreads a break over four */
+#define LEAST_LEAP 0.002f  /* of the limit: a smaller rise is a touch, or vibration */
+#define GATHERING 3        /* times the last change */
 #define LENGTH(array) (sizeof(array) / sizeof *(array))
 
 struct load load;
@@ -115,6 +118,32 @@ static void note_extremes(void)
         extreme->value = size;
 }
 
+bool load_is_plausible(int32_t raw, int32_t position)
+{
+    int32_t last = readings[0] - offset, unseen = position - load.lagged_position;
+    int8_t sense = last < 0 ? -1 : 1;
+    int32_t rise = along(from_zero(raw) - readings[0], sense), last_rise = along(readings[0] - readings[1], sense);
+    float driven = config.frame_stiffness * magnitude(unseen), allowed;
+    if (rise >= 0 || magnitude(last) < LOADED * config.load_noise)
+        allowed = driven + GATHERING * magnitude(last_rise) + LEAST_LEAP * magnitude(config.load_limit);
+    else
+        allowed = (along(unseen, sense) < 0 ? driven : 0) + (last_rise < 0 ? -GATHERING * last_rise : 0)
+                  + STEEPEST_FALL * magnitude(last);
+    return !load.is_ready || magnitude(rise) <= allowed + CLEAR * config.load_noise;
+}
+
+bool load_is_beyond_limit(int32_t raw) { return magnitude(from_zero(raw)) >= magnitude(config.load_limit); }
+
+void load_skip(int32_t position) { push(positions, LENGTH(positions), position); }
+
+void load_jump(int32_t raw, int32_t position)
+{
+    int32_t before = load.lagged_position;
+    load.is_ready = false;
+    load_add(raw, position);
+    load.travel = position - before;
+}
+
 void load_add(int32_t raw, int32_t position)
 {
     push(readings, LENGTH(readings), from_zero(raw));
@@ -127,6 +156,7 @@ void load_add(int32_t raw, int32_t position)
     int32_t bend = (middle[-2] - *middle) + (middle[2] - *middle) + 2 * ((middle[-1] - *middle) + (middle[1] - *middle));
     load.lagged_position = *middle + bend / 8;
     push(lagged, LENGTH(lagged), load.lagged_position);
+    load.travel = lagged[0] - lagged[1];
     if (!load.is_ready)
         load_forget_slope();
     load.is_ready = true;

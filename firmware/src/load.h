@@ -13,6 +13,7 @@ extern struct load {
     int32_t value;           /* from the tare */
     int32_t on_cell;         /* from the cell's own zero: no tare can move the overload limit */
     int32_t lagged_position; /* where the drive was when the load was `value` */
+    int32_t travel;          /* of that, since the last reading */
     float stiffness, stiffest;
 } load;
 
@@ -21,7 +22,17 @@ void load_start(void);
 /* A new zero, for a new specimen: what was learnt of the last one is forgotten. */
 void load_tare(int32_t raw);
 
+/* Whether the drive, or a specimen that breaks, can have led from the last reading to this one. */
+bool load_is_plausible(int32_t raw, int32_t position);
+bool load_is_beyond_limit(int32_t raw);
+
 void load_add(int32_t raw, int32_t position);
+
+/* A reading was left out. */
+void load_skip(int32_t position);
+
+/* The load has really jumped, so the readings before say nothing of its trend. */
+void load_jump(int32_t raw, int32_t position);
 
 /* Measure the next slope from here. */
 void load_forget_slope(void);

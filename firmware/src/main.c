@@ -7,11 +7,11 @@
 #include "config.h"
 #include "drive.h"
 #include "host.h"
+#include "restart.h"
 #include "sampler.h"
 #include "serial.h"
 #include "storage.h"
 #include "switches.h"
-#include "validate.h"
 #include "watchdog.h"
 
 /* Budget: 150 µs, every millisecond, of which 5 µs with interrupts off: steps do not wait for it. */
@@ -24,14 +24,6 @@ ISR(TIMER0_COMPA_vect)
         switches_tick();
         drive_tick();
     }
-}
-
-/* Not inlined, or its copy would stay on the stack for good. */
-__attribute__((noinline)) static void restore_configuration(void)
-{
-    struct configure stored;
-    if (storage_load(&stored) && validate_configuration(&stored) == REPLY_OK)
-        config_adopt(&stored);
 }
 
 /* Sleep until a tick or a conversion, and return the ticks that have passed. */
@@ -56,7 +48,7 @@ int main(void)
     bool has_hung = watchdog_start();
     serial_start();
     host_start(GPIOR2 ? PLATFORM_EMULATED : PLATFORM_HARDWARE); /* zero on a real chip */
-    restore_configuration();
+    restart_restore();
     if (has_hung)
         axis_trip(FAULT_WATCHDOG);
     clock_start();
@@ -73,6 +65,7 @@ int main(void)
         host_listen(ticks);
         if (is_configured)
             axis_run(ticks);
+        restart_prepare();
         host_report();
         storage_continue();
     }

@@ -11,12 +11,14 @@
 #define SWITCH_COUNT 7
 #define SPEED_PIN 9
 #define ADC_FULL_SCALE 0x7FFFFFL
+#define MEMO_SIZE 64
+#define MEMO_PAGE_SIZE 16
 #define FARTHEST (1L << 30) /* so that no difference of two positions or loads overflows */
 
 enum code {
     CODE_HELLO = 1, CODE_HEARTBEAT, CODE_CONFIGURE, CODE_SEGMENT, CODE_STOP, CODE_PAUSE, CODE_RESUME,
-    CODE_CLEAR, CODE_ZERO_POSITION, CODE_TARE, CODE_FRAME_POINT,
-    CODE_IDENTITY = 0x81, CODE_STATUS, CODE_SAMPLE,
+    CODE_CLEAR, CODE_ZERO_POSITION, CODE_TARE, CODE_FRAME_POINT, CODE_RECALL, CODE_REMEMBER,
+    CODE_IDENTITY = 0x81, CODE_STATUS, CODE_SAMPLE, CODE_MEMO,
 };
 enum pin_role {
     PIN_FORWARD, /* a stepper's step, and an inverter's run */
@@ -30,10 +32,12 @@ enum role { ROLE_ALONE, ROLE_LINEAR, ROLE_ROTARY };
 enum platform { PLATFORM_HARDWARE, PLATFORM_VIRTUAL, PLATFORM_EMULATED };
 enum control { CONTROL_POSITION, CONTROL_LOAD, CONTROL_EXTENSION };
 enum shape { SHAPE_RAMP, SHAPE_HOLD, SHAPE_WAVE };
-enum until { UNTIL_POSITION = 1, UNTIL_LOAD = 2, UNTIL_EXTENSION = 4, UNTIL_TIME = 8, UNTIL_BREAK = 16 };
+enum until {
+    UNTIL_POSITION = 1, UNTIL_LOAD = 2, UNTIL_EXTENSION = 4, UNTIL_TIME = 8, UNTIL_BREAK = 16, UNTIL_REVERSED = 32,
+};
 enum end {
     END_NONE, END_POSITION, END_LOAD, END_EXTENSION, END_TIME,
-    END_BREAK, END_YIELD, END_STOP, END_FAULT, /* these also empty the queue */
+    END_BREAK, END_YIELD, END_STOP, END_FAULT, END_REVERSED, /* these also empty the queue */
 };
 enum state { STATE_UNCONFIGURED, STATE_IDLE, STATE_RUNNING, STATE_PAUSED, STATE_JOGGING };
 enum fault {
@@ -51,8 +55,9 @@ enum switch_bit {
 };
 enum flag {
     FLAG_GREETED = 1, FLAG_POSITION_LOST = 2, FLAG_LOAD_VALID = 4, FLAG_MOVING = 8, FLAG_SPEED_LIMITED = 16,
-    FLAG_GAUGE_VALID = 32,
+    FLAG_GAUGE_VALID = 32, FLAG_LOAD_DOUBTED = 64, FLAG_LOAD_JUMPED = 128,
 };
+enum news { NEWS_DISPLACED = 1, NEWS_JOGGED = 2 };
 
 struct PACKED configure {
     uint8_t drive, pins[PIN_COUNT];
@@ -65,7 +70,10 @@ struct PACKED configure {
     uint8_t role;
     float full_speed;
     int32_t least_move;
-    uint16_t lag_ms, coast_ms, rest_ms;
+    uint16_t lag_ms, coast_ms;
+    union PACKED {
+        uint16_t rest_ms, step_pulse_us; /* of a valve, or of a stepper */
+    };
 };
 
 struct PACKED segment {
@@ -83,6 +91,10 @@ struct PACKED frame_point {
     int32_t load, deflection;
 };
 
+struct PACKED remember {
+    uint8_t news_heard, memo[MEMO_SIZE];
+};
+
 struct PACKED command {
     uint8_t code, number;
     union PACKED {
@@ -91,6 +103,8 @@ struct PACKED command {
         struct segment segment;
         int32_t tare;
         struct frame_point frame_point;
+        uint8_t page;
+        struct remember remember;
     };
 };
 
@@ -112,4 +126,8 @@ struct PACKED sample {
     uint16_t segment;
     uint8_t flags;
     int32_t gauge;
+};
+
+struct PACKED memo_page {
+    uint8_t code, page, news, bytes[MEMO_PAGE_SIZE];
 };

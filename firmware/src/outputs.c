@@ -11,12 +11,12 @@
 static struct pin forward_pin, reverse_pin, power_pin;
 static int8_t written_way;
 
-void outputs_start(void)
+void outputs_start(bool is_powered)
 {
     TIMSK1 = TCCR1A = TCCR1B = 0;
     forward_pin = pin_output(config.pins[PIN_FORWARD], false);
     reverse_pin = pin_output(config.pins[PIN_REVERSE], false);
-    power_pin = pin_output(config.pins[PIN_ENABLE], true);
+    power_pin = pin_output(config.pins[PIN_ENABLE], is_powered);
     pin_output(config.pins[PIN_SPEED], false);
     written_way = 0;
     if (config.drive == DRIVE_FREQUENCY) {

@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-void outputs_start(void);
+void outputs_start(bool is_powered);
 
 /* `way` is 1, -1 or 0, and `share` of the full speed. They stay off if an interrupt has set `is_cancelled`. */
 void outputs_drive(int8_t way, float share, const volatile bool *is_cancelled);

@@ -28,9 +28,9 @@ static uint16_t coasting_ms, resting_ms;
 static float expected, achieved, excess;
 static volatile bool is_halted, is_cancelled, is_moving;
 
-void servo_start(void)
+void servo_start(bool is_powered)
 {
-    outputs_start();
+    outputs_start(is_powered);
     float lag = config.lag_ms * SECONDS_PER_TICK;
     gain = LOOP_SHARE / lag;
     /* What a valve's rest and its opening cost must be made up, or the mean speed would fall short. */
@@ -60,10 +60,10 @@ void servo_halt(void)
 
 void servo_release(void) { is_halted = false; }
 
-void servo_clear(void)
+void servo_power(bool is_on)
 {
     excess = 0;
-    outputs_power(true);
+    outputs_power(is_on);
 }
 
 bool servo_is_moving(void) { return is_moving; }
@@ -96,11 +96,8 @@ static enum fault judge(int32_t moved, float share, float seconds)
 {
     float full = config.full_speed * seconds;
     excess = fmaxf(0, excess + magnitude(moved) - full * (way || coasting_ms ? TOO_FAST : SEEPAGE));
-    if (excess > (float)RUNAWAY * config.following_error) {
-        excess = 0;
-        outputs_power(false);
+    if (excess > (float)RUNAWAY * config.following_error)
         return FAULT_RUNAWAY;
-    }
     if (way || coasting_ms)
         achieved += along(moved, way ? way : last_way);
     expected += fmaxf(0, share - MOST_SLIP) * full;

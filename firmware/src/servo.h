@@ -5,12 +5,12 @@
 
 #include "messages.h"
 
-void servo_start(void);
+void servo_start(bool is_powered);
 void servo_run(float speed, int32_t stop_at);
 void servo_halt(void);
 void servo_release(void);
 enum fault servo_steer(uint8_t ticks);
-void servo_clear(void);
+void servo_power(bool is_on);
 bool servo_is_moving(void);
 bool servo_is_behind(void);
 int32_t servo_position(void);

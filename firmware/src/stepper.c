@@ -44,7 +44,8 @@ static uint8_t carried_fraction;
 static int8_t direction;
 static int32_t committed;
 static uint32_t phase; /* how much of the next step has been earned */
-static uint16_t burst_at;
+static uint16_t burst_at, least_gap;
+static uint8_t pulse_width; /* in timer counts; 0 for the shortest */
 static bool is_halted, is_in_time_with_tick;
 
 void stepper_start(void)
@@ -52,6 +53,8 @@ void stepper_start(void)
     step_pin = pin_output(config.pins[PIN_FORWARD], false);
     direction_pin = pin_output(config.pins[PIN_REVERSE], true);
     pin_output(config.pins[PIN_ENABLE], true); /* and stays so in a fault: a dead motor could drop its load */
+    pulse_width = TIMER_US(config.step_pulse_us);
+    least_gap = LEAST_GAP + 2 * pulse_width;
     direction = 1;
     phase = ONE_STEP / 2;
     is_in_time_with_tick = false;
@@ -125,13 +128,16 @@ void stepper_set_position(int32_t position)
 
 __attribute__((always_inline)) static inline void step_at(uint16_t time)
 {
-    uint16_t soonest = TCNT1 + LEAST_GAP;
+    uint16_t soonest = TCNT1 + least_gap;
     OCR1A = (int16_t)(time - soonest) < 0 ? soonest : time;
 }
 
 static void play(uint8_t steps, uint16_t first_at)
 {
     ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
+        if (is_halted) /* by a stop's interrupt, since this tick began */
+            return;
+        committed += direction * (int8_t)steps;
         if (playing.steps) {
             waiting = (struct burst){steps, first_at, order.spacing};
         } else {
@@ -170,7 +176,6 @@ void stepper_tick(void)
         return;
     if (steps > room)
         steps = room;
-    committed += direction * (int8_t)steps;
     play(steps, burst_at + (uint16_t)((uint32_t)to_earn * order.spacing.whole >> 16));
 }
 
@@ -179,7 +184,16 @@ ISR(TIMER1_COMPA_vect)
 {
     if (!playing.steps)
         return;
+    if (TIMSK1 & _BV(OCIE1B)) { /* other interrupts have kept the last pulse from ending */
+        OCR1A = TCNT1 + least_gap;
+        return;
+    }
     pin_toggle(&step_pin);
+    if (pulse_width) {
+        OCR1B = TCNT1 + pulse_width;
+        TIFR1 = _BV(OCF1B);
+        TIMSK1 = _BV(OCIE1A) | _BV(OCIE1B);
+    }
     if (--playing.steps) {
         carried_fraction += playing.spacing.fraction;
         step_at(OCR1A + playing.spacing.whole + (carried_fraction < playing.spacing.fraction));
@@ -191,5 +205,13 @@ ISR(TIMER1_COMPA_vect)
     } else {
         _delay_us(2);
     }
+    if (!pulse_width)
+        pin_toggle(&step_pin);
+}
+
+/* Budget: 5 µs. The end of a pulse that is too wide to wait for. */
+ISR(TIMER1_COMPB_vect)
+{
     pin_toggle(&step_pin);
+    TIMSK1 = _BV(OCIE1A);
 }

@@ -9,6 +9,8 @@
 #define LAST_PIN 19
 #define MAX_STEP_RATE 32000.0f
 #define MAX_ENCODER_RATE 10000.0f
+#define LONGEST_PULSE_US 100
+#define PULSES_PER_STEP 3 /* one on, one off, and one for a late step to catch up in */
 #define ROUNDING 1.001f
 
 /* Written so that a NaN fails every test. */
@@ -64,7 +66,8 @@ static bool has_sound_travel(const struct configure *wanted)
 static bool has_sound_drive(const struct configure *wanted)
 {
     if (wanted->drive == DRIVE_STEPPER)
-        return !wanted->least_move && !wanted->lag_ms && !wanted->coast_ms;
+        return !wanted->least_move && !wanted->lag_ms && !wanted->coast_ms && wanted->step_pulse_us <= LONGEST_PULSE_US
+               && wanted->step_pulse_us * wanted->max_speed <= 1e6f / PULSES_PER_STEP * ROUNDING;
     bool has_feedback = !has_cell(wanted) || fabsf(wanted->counts_per_encoder_count) == 1;
     return has_feedback && wanted->max_speed <= wanted->full_speed * ROUNDING && wanted->full_speed <= 2 * MAX_STEP_RATE
            && wanted->least_move > 0 && wanted->least_move <= UINT16_MAX && wanted->lag_ms;
@@ -84,7 +87,8 @@ static bool is_sound_segment(const struct segment *segment)
 {
     uint8_t until = segment->until;
     float pace = fabsf(segment->rate);
-    if (segment->control > CONTROL_EXTENSION || segment->shape > SHAPE_WAVE || !until || until >= 2 * UNTIL_BREAK)
+    if (segment->control > CONTROL_EXTENSION || segment->shape > SHAPE_WAVE || !(until & ~UNTIL_REVERSED)
+        || until >= 2 * UNTIL_REVERSED)
         return false;
     bool needs_load = segment->control != CONTROL_POSITION || until & ~(UNTIL_POSITION | UNTIL_TIME);
     if (segment->relays > 3 || (needs_load && !has_cell(&config)))
@@ -99,7 +103,7 @@ static bool is_sound_segment(const struct segment *segment)
         return false;
     if (segment->shape == SHAPE_RAMP)
         return pace > 0 && (segment->control == CONTROL_LOAD || pace <= config.max_speed * ROUNDING);
-    if (until & (UNTIL_POSITION | UNTIL_LOAD | UNTIL_EXTENSION))
+    if (until & (UNTIL_POSITION | UNTIL_LOAD | UNTIL_EXTENSION | UNTIL_REVERSED))
         return false;
     return segment->shape == SHAPE_HOLD || (until & UNTIL_TIME && segment->duration_ms);
 }

@@ -9,13 +9,14 @@ from ._hold import hold
 from ._monotonic_tests import compression, flexure, peel, shear, tensile
 from ._polish import polish
 from ._positioning import home, return_to_start
-from ._ramp import preload, ramp, unload
+from ._ramp import preload, ramp
 from ._streaming import stream
 from ._tare import tare
 from ._test import mechanical_test
 from ._timed_tests import creep, relaxation
 from ._torsion_sweep import torsion_sweep
 from ._two_axes import follow, holding, tension_torsion
+from ._unload import unload
 
 __all__ = [
     "batch",

@@ -9,6 +9,7 @@ from bluesky import plan_stubs as bps
 
 from utm_ophyd import RefusedError, Specimen
 from utm_ophyd._errors import choose
+from utm_ophyd._operator import is_attended
 from utm_ophyd._plugins import plans
 from utm_ophyd._relay import Plan
 from utm_ophyd.devices import Machine
@@ -66,11 +67,16 @@ def batch(
         uids: list[str] = []
         for number, planned in enumerate(specimens, start=1):
             if uids:
-                if _quits((yield from ask("Take the specimen out, and stand clear. Enter moves back; q ends: "))):
+                if _quits((yield from _confirm("Take the specimen out, and stand clear.", "Return the crosshead"))):
                     break
                 yield from bps.mv(machine.mounted, Mounted())
                 yield from return_to_start(machine)
             if (measured := (yield from _ask_for(planned, f"{number} of {len(specimens)}"))) is None:
+                break
+            # At a keyboard it is a question of its own, since a caliper ends the size that it types with Enter.
+            if is_attended() and _quits(
+                (yield from _confirm(f"Grip specimen {number}, and stand clear.", "Start the test"))
+            ):
                 break
             uids.append((yield from plan(machine, measured, md={**md, "batch_number": number}, **options)))
         _show_statistics(machine, uids)
@@ -89,6 +95,10 @@ def _show_statistics(machine: Machine, uids: list[str]) -> None:
             console().print(describe_statistics(statistics))
 
 
+def _confirm(prompt: str, motion: str) -> Generator[Msg, Any, str]:
+    return (yield from ask(prompt, choices={"go": motion, "q": "End the batch"}))
+
+
 def _quits(answer: str) -> bool:
     return answer.lower() in ("q", "quit")
 
@@ -97,8 +107,8 @@ def _ask_for(specimen: Specimen, place: str) -> Generator[Msg, Any, Specimen | N
     problem = ""
     while True:
         answer = yield from ask(
-            f"{problem}Grip specimen {place}, and stand clear. Type its size (width=13.1 thickness=3.2) "
-            "or just Enter to start; q ends the batch: "
+            f"{problem}Specimen {place}. Type its size (width=13.1 thickness=3.2), or just Enter to keep it; "
+            "q ends the batch: "
         )
         if _quits(answer):
             return None

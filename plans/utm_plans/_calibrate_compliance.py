@@ -1,6 +1,7 @@
 """Measuring how far the machine itself gives under load."""
 
 from itertools import pairwise
+from statistics import linear_regression
 
 from utm_ophyd import MachineFault, RefusedError, Specimen
 from utm_ophyd._calibration import Calibration
@@ -11,9 +12,10 @@ from utm_ophyd.devices import Machine
 from . import _targets as targets
 from ._calibration_run import DUMMY_BAR, applying, keep
 from ._motion import Measurement, ask, measure, record
-from ._ramp import preload, ramp, unload
+from ._ramp import preload, ramp
 from ._stub import active_test, stub
 from ._test import mechanical_test
+from ._unload import unload
 
 _STEEL_DUMMY_BAR = 1_590_000  # N/mm
 # Of the top load. Close together at first, where grips seat and the curve bends most.
@@ -44,7 +46,8 @@ def calibrate_compliance(
     """
     profile, units = machine.profile, machine.profile.units
     share = _TOP_SHARE if "force" in machine.calibrations else _TOP_SHARE_UNCALIBRATED
-    top = targets.target(machine, "force", share * profile.load_limit if max_force is None else max_force).value
+    usual = min(share * machine.nominal_profile.load_limit, 0.95 * profile.load_limit)
+    top = targets.target(machine, "force", usual if max_force is None else max_force).value
     least = targets.GRIPPING * profile.load_cell.noise / _SHARES[0]
     if top < least:
         raise RefusedError(f"max_force must be at least {least:.4g} {units.load}, to be clear of the cell's noise.")
@@ -57,13 +60,15 @@ def calibrate_compliance(
         start = yield from measure(machine)
         yield from preload(machine, targets.TOUCHING * profile.load_cell.noise, speed=pace)
         points: list[Measurement] = []
+        commanded: list[float] = []
         for part in _SHARES:
             if not points or part * top > 1.2 * points[-1].load or part > 0.1:  # a slow cell overshoots the first
                 yield from ramp(machine, speed=pace, until_force=part * top)
                 points.append((yield from measure(machine)))
+                commanded.append(machine.axis.position)
                 yield from record(machine, "points", load=points[-1].load, position=points[-1].position)
         yield from unload(machine)
-        values = _frame_curve(points, start.position, bar)
+        values = _frame_curve(_between_counts(points, commanded, profile.encoder_counts_per_unit), start.position, bar)
         if "force" not in machine.calibrations:
             active_test(machine).notes.append("The cell is not calibrated; doing so later corrects this curve too.")
         found.append((yield from keep(machine, "compliance", profile.load_cell.counts_per_unit, values)))
@@ -73,6 +78,19 @@ def calibrate_compliance(
         return (yield from applying(machine, calibrate_compliance(machine, DUMMY_BAR, top, bar), found))
 
     return run()
+
+
+def _between_counts(points: list[Measurement], commanded: list[float], counts_per_unit: float) -> list[Measurement]:
+    """Place each point within its encoder count by the drive's finer steps. One count is 1 % of a metal's modulus."""
+    if not counts_per_unit:
+        return points
+    lags = [point.position - steps for point, steps in zip(points, commanded, strict=True)]
+    slope, offset = linear_regression([point.load for point in points], lags)
+    half = 0.5 / abs(counts_per_unit)
+    return [
+        point._replace(position=point.position + max(-half, min(offset + slope * point.load - lag, half)))
+        for point, lag in zip(points, lags, strict=True)
+    ]
 
 
 def _frame_curve(points: list[Measurement], start: float, bar_stiffness: float) -> dict[str, object]:

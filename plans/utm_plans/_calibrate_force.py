@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator, Sequence
+from contextlib import suppress
 from statistics import fmean
 from typing import Any
 
@@ -12,16 +13,19 @@ from utm_ophyd._calibration import Calibration
 from utm_ophyd._relay import Plan
 from utm_ophyd._units import Quantity, quantity
 from utm_ophyd.devices import Machine
+from utm_ophyd.devices._limits import checked_load
 
 from . import _targets as targets
 from ._calibration_run import DUMMY_BAR, applying, keep
 from ._force_fit import Point, assess, error_percent, sensitivity
-from ._motion import Measurement, ask, measure, record
-from ._ramp import preload, ramp, unload
+from ._motion import Measurement, ask, measure, offer, record
+from ._ramp import preload, ramp
 from ._stub import stub
 from ._test import mechanical_test
+from ._unload import unload
 
 _SHARES = (0.01, 0.02, 0.04, 0.07, 0.1, 0.2, 0.4, 0.6, 0.8)  # of the capacity
+_FIRST_SHARE = 0.4  # of the capacity: the most that is asked of a gain that nothing has checked
 _AVERAGED_SECONDS = 1.0
 _SLIP_PERCENT = 10  # so far off the line of the other points, a reading is queried
 _UNUSABLE_PERCENT = 5
@@ -36,6 +40,7 @@ def calibrate_force(
     series: int = 2,
     speed: Quantity = 2,
     reference: str = "",
+    accept_no_class: bool = False,
 ) -> Plan:
     """Calibrate the load cell: against weights if any are named, else against a reference cell between the grips.
 
@@ -51,12 +56,14 @@ def calibrate_force(
         Of loading the reference cell, mm/min.
     reference
         The name or certificate of the weights or the reference cell, for the record.
+    accept_no_class
+        Use the calibration even if it meets no class of ISO 7500-1. Otherwise the operator is asked.
     """
     name = targets.at_most_one("calibrate_force", weight=weight or None, load=load or None) or "load"
-    planned = weight or load or [share * machine.profile.load_limit for share in _SHARES]
+    planned = weight or load or [share * machine.nominal_profile.load_limit for share in _SHARES]
     if isinstance(planned, str):
         planned = [planned]
-    loads = sorted({targets.target(machine, "force", each).value for each in planned}, key=abs)
+    loads = sorted({checked_load(machine.nominal_profile, each, "force") for each in planned}, key=abs)
     least = 100 * machine.profile.load_cell.noise
     if len(loads) < 3 or abs(loads[0]) < least / 5 or min(loads) * max(loads) < 0:
         raise RefusedError(f"Give three or more different values of {name}, of one sign, each over {least / 5:.3g}.")
@@ -90,15 +97,31 @@ def calibrate_force(
             "against": against,
             "reference": reference,
         }
+        if values["class"] is None and not accept_no_class:
+            yield from _ask_to_accept(machine, values["why_no_class"])
         found.append((yield from keep(machine, "force", slope, values)))
 
     def run() -> Plan:
         setup = "Hang nothing on the cell" if weight else "Grip the reference cell, leave it slack, and zero it"
         yield from ask(f"{setup}; then press Enter: ", task="hang", load=0.0)
         test = calibrate_force(machine, DUMMY_BAR, "weights" if weight else "reference cell", reference)
-        return (yield from applying(machine, test, found))
+        machine.derate(False)
+        try:
+            return (yield from applying(machine, test, found))
+        finally:
+            with suppress(MachineFault):  # the next connection does it, if this one is lost
+                machine.derate(True)
 
     return run()
+
+
+def _ask_to_accept(machine: Machine, why: str) -> Plan:
+    verdict = f"This calibration meets no class of ISO 7500-1. {why}"
+    if (yield from offer(machine, verdict, {"discard": "Discard it", "use": "Use it anyway"})) != "use":
+        raise MachineFault(
+            "calibration",
+            f"nothing was kept. {verdict} Mend that and calibrate again, or add --accept-no-class.",
+        )
 
 
 def _hang(machine: Machine, load: float) -> Generator[Msg, Any, tuple[float, Measurement]]:
@@ -114,7 +137,8 @@ def _load_reference(
     profile = machine.profile
     # The scale in use may be far out, so aim by the points so far, and never past what the board allows.
     indicated = load * (sensitivity(so_far) / profile.load_cell.counts_per_unit if so_far else 1)
-    indicated = max(-0.95 * profile.load_limit, min(indicated, 0.95 * profile.load_limit))
+    most = (0.95 if so_far or "force" in machine.calibrations else _FIRST_SHARE) * profile.load_limit
+    indicated = max(-most, min(indicated, most))
     touching = targets.TOUCHING * profile.load_cell.noise
     yield from preload(machine, touching if load > 0 else -touching)
     yield from ramp(machine, speed=pace, until_force=indicated)

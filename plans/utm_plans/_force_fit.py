@@ -50,22 +50,31 @@ def assess(points: Sequence[Point], noise: float, counts_per_unit_before: float)
     resolution = _RESOLUTION * noise
     return {
         "points": rows,
-        "class": _class_met(rows, resolution),
+        **_class_met(rows, resolution),
         "lowest_within_1_percent": _lowest(rows, resolution),
     }
 
 
-def _class_met(rows: list[dict[str, Any]], resolution: float) -> float | None:
+def _class_met(rows: list[dict[str, Any]], resolution: float) -> dict[str, Any]:
+    """The class, or else why none is met."""
     classed = [row for row in rows if abs(row["reference"]) >= 0.99 * _CLASSED_FROM * abs(rows[-1]["reference"])]
     if len(classed) < _FEWEST_CLASSED_LOADS:
-        return None
+        why = f"A class needs three loads of at least a fifth of the greatest, and there are {len(classed)}."
+        return {"class": None, "why_no_class": why}
     worst = (
         max(abs(row["error_percent"]) for row in classed),
         max(row["repeatability_percent"] or 0 for row in classed),
         100 * resolution / abs(classed[0]["reference"]),
     )
-    met = (name for name, limits in _CLASSES.items() if all(a <= b for a, b in zip(worst, limits, strict=True)))
-    return next(met, None)
+    for name, limits in _CLASSES.items():
+        if all(found <= limit for found, limit in zip(worst, limits, strict=True)):
+            return {"class": name}
+    reasons = (
+        f"The {what} is {found:.2g} %, and class 3 allows {limit:g} %."
+        for what, found, limit in zip(("error", "repeatability", "resolution"), worst, _CLASSES[3.0], strict=True)
+        if found > limit
+    )
+    return {"class": None, "why_no_class": " ".join(reasons)}
 
 
 def _lowest(rows: list[dict[str, Any]], resolution: float) -> float | None:

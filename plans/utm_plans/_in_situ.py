@@ -22,7 +22,7 @@ from utm_ophyd.devices._moves import LONGEST_SEGMENT, Move
 from utm_ophyd.devices._readings import Reading
 from utm_ophyd.link._messages import End, State
 
-from ._motion import wait_collecting
+from ._motion import verified, wait_collecting
 from ._stub import active_test
 
 _OWN_STREAMS = ("primary", "zero", "notes", "readings", "baseline", "camera", "camera_counts")
@@ -71,7 +71,7 @@ def hold_and_read(
     """The hold is one segment with no end of its own, so the board never lets go before the detectors are read."""
     axis, moves = machine.axis, [*approach, replace(holding, seconds=LONGEST_SEGMENT)]
     exposure = _Exposure(machine, axis.feeder.segments_sent + len(moves), holding.seconds or 0.0)
-    active_test(machine).is_unloaded = False
+    active_test(machine).is_unloaded, active_test(machine).has_moved = False, True
 
     def run() -> Plan:
         outcome: Future[End] = (yield Msg("set", machine.sequencer, moves, group=machine.sequencer.name)).outcome
@@ -94,7 +94,7 @@ def hold_and_read(
             axis.stop()
         yield from wait_collecting(machine, outcome)
         yield from bps.wait(machine.sequencer.name)
-        return End.TIME if outcome.result() == End.STOP else outcome.result()
+        return End.TIME if outcome.result() == End.STOP else (yield from verified(machine, outcome.result()))
 
     axis.listeners.append(exposure)
     try:

@@ -221,11 +221,11 @@ def _preload(machine: Machine, force: Quantity | None, sense: int, pace: float) 
 
 
 def _end_of_stroke(machine: Machine, specimen: Specimen) -> float:
-    """Just short of the upper switch, given that the grips are a specimen's length apart."""
+    """Just short of the upper switch, given that the grips were a specimen's length apart when it was mounted."""
     travel = machine.profile.travel
     margin = _STROKE_MARGIN * travel.stroke
     room = travel.stroke - (specimen.free_length or 0) - margin
-    end = min(machine.axis.position + room, travel.limits[1] - margin)
+    end = min(machine.axis.state.next_mounting + room, travel.limits[1] - margin)
     if end - machine.axis.position <= machine.profile.frame.slack:
         raise RefusedError(
             f"There is no travel left to pull this specimen in the {travel.stroke:g} mm stroke of "

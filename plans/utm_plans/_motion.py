@@ -1,10 +1,11 @@
 """Running moves on the board, while the RunEngine stays free to collect, pause and abort."""
 
 import asyncio
+import logging
 import math
 import statistics
 import sys
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
@@ -14,16 +15,20 @@ from bluesky.preprocessors import rewindable_wrapper
 from ophyd import Signal
 
 from utm_ophyd import MachineFault
+from utm_ophyd._operator import is_attended
 from utm_ophyd._relay import Plan
 from utm_ophyd.devices import Machine
 from utm_ophyd.devices._axis import SETTLING_SAMPLES
-from utm_ophyd.devices._moves import Move
+from utm_ophyd.devices._moves import BREAK_FLOOR, Move
 from utm_ophyd.devices._sequencer import Motion
-from utm_ophyd.link._messages import End, Shape
+from utm_ophyd.link._messages import LONGEST_BURST, End, Shape
 
 from ._stub import SpecimenFailed, active_test
 
+_log = logging.getLogger("utm_ophyd.plans")
 _COLLECT_PERIOD = 0.1
+_BEFORE_A_BREAK = slice(-24, -12)  # of the readings: before the fall, and before any wait to be sure of it
+_STILL_THERE = 0.5  # of the load before a break
 
 
 def perform(
@@ -33,6 +38,7 @@ def perform(
     test = active_test(machine)
     test.check_nothing_is_forgotten()
     test.is_unloaded = False
+    test.has_moved |= not (isinstance(moves, list) and all(move.is_standstill for move in moves))
 
     def run() -> Plan:
         try:
@@ -45,11 +51,42 @@ def perform(
         yield from bps.wait(machine.sequencer.name)
         if (end := motion.outcome.result()) == End.STOP:
             raise MachineFault("operator", "the machine was stopped.")
-        return end
+        return (yield from verified(machine, end))
 
     # A resume must not start the moves again: the board has kept them.
     end: End = yield from rewindable_wrapper(run(), False)
     return end
+
+
+def verified(machine: Machine, end: End) -> Generator[Msg, Any, End]:
+    """A move's end, unless it shows that the cell is not to be believed."""
+    if end == End.REVERSED:
+        raise reversed_cell(machine)
+    if end == End.BREAK:
+        axis = machine.axis
+        loads = [
+            abs(each.load) for each in axis.recent(-_BEFORE_A_BREAK.start)[_BEFORE_A_BREAK] if not math.isnan(each.load)
+        ]
+        yield from wait_collecting(machine, axis.next_readings(LONGEST_BURST))
+        least = max(
+            _STILL_THERE * statistics.median(loads or [math.inf]), BREAK_FLOOR * machine.profile.load_cell.noise
+        )
+        if abs(axis.load) > least:
+            raise MachineFault(
+                "false-break",
+                "the load vanished and came back, so the specimen did not break. Check the converter's wires, and "
+                "keep them away from the motor's.",
+            )
+    return end
+
+
+def reversed_cell(machine: Machine) -> MachineFault:
+    is_calibrated = "force" in machine.calibrations
+    remedy = "Calibrate the cell again" if is_calibrated else "Change the sign of load_cell.counts_per_unit"
+    return MachineFault(
+        "cell-reversed",
+        f"the load goes against the motion. Check that jogging up parts the grips. {remedy}, if it does.",
+    )
 
 
 def _tell_the_hand(machine: Machine, moves: Iterable[Move]) -> None:
@@ -159,6 +196,20 @@ def ask(prompt: str, **for_a_simulated_operator: Any) -> Generator[Msg, Any, str
     while answer is None:
         answer = yield from rewindable_wrapper(_input(prompt, for_a_simulated_operator), False)
     return str(answer).strip()
+
+
+def offer(machine: Machine, prompt: str, choices: Mapping[str, str]) -> Generator[Msg, Any, str]:
+    """The word that the operator chooses. It is empty if there is nobody to ask."""
+    if not (machine.can_ask or is_attended()):  # a stock RunEngine would wait for ever
+        return ""
+    return (yield from ask(prompt, task="choose", choices=choices)).lower()
+
+
+def say(machine: Machine, text: str, *, is_kept: bool = True) -> None:
+    """At once, and not only among the run's warnings."""
+    _log.warning("%s", text)
+    if is_kept:
+        active_test(machine).notes.append(text)
 
 
 def _input(prompt: str, details: dict[str, Any]) -> Plan:

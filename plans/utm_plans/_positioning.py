@@ -11,6 +11,7 @@ from utm_ophyd._relay import Plan
 from utm_ophyd._units import Quantity
 from utm_ophyd.devices import Machine
 from utm_ophyd.devices._moves import Move
+from utm_ophyd.link._memo import Home
 from utm_ophyd.link._messages import End, Fault
 
 from . import _targets as targets
@@ -23,7 +24,9 @@ _BACK_OFF = 0.004  # of the stroke
 
 @stub
 def return_to_start(machine: Machine, *, speed: Quantity | None = None) -> Plan:
-    """Go back to where the last test began. Stops if something is in the way, such as the broken halves.
+    """Go back to where specimens are mounted. Stops if something is in the way, such as the broken halves.
+
+    That is where the first test began after the crosshead was last jogged, moved or homed.
 
     Parameters
     ----------
@@ -33,7 +36,10 @@ def return_to_start(machine: Machine, *, speed: Quantity | None = None) -> Plan:
     pace = targets.speed_or_slow(machine, machine.profile.travel.jog_fast if speed is None else speed)
 
     def run() -> Plan:
-        yield from _travel(machine, machine.start_position, pace)
+        state = machine.axis.state
+        with state.keeping_the_mounting():
+            yield from _travel(machine, state.mounting(), pace)
+        state.note_returned()
         return machine.profile.units.position_name
 
     return run()
@@ -60,8 +66,7 @@ def home(machine: Machine, *, to: str = "upper") -> Plan:
             yield from _find_switch(machine, direction, speed / 60)
             clear_of_it = machine.axis.position - direction * _BACK_OFF * travel.stroke
             yield from _travel(machine, clear_of_it, travel.jog_fast / 60)
-        machine.start_position = 0.0
-        machine.axis.zero_position()
+        machine.axis.state.zero_position(Home[place.upper()])
         yield from perform(machine, [settle(machine)])
 
     return run()
@@ -85,5 +90,6 @@ def _travel(machine: Machine, position: float, pace: float) -> Generator[Msg, An
     direction = 1 if position >= axis.position else -1
     yield from perform(machine, [settle(machine)])
     obstacle = direction * (max(0.0, axis.load * direction) + _OBSTACLE * profile.load_limit)
-    if (yield from perform(machine, [Move(rate=direction * pace, position=position, load=obstacle)])) == End.LOAD:
+    move = Move(rate=direction * pace, position=position, load=obstacle, is_guarded=True)
+    if (yield from perform(machine, [move])) == End.LOAD:
         raise MachineFault("obstructed", "something is in the crosshead's way. Take the specimen out, and try again.")

@@ -15,15 +15,14 @@ from utm_ophyd.devices._moves import Move
 from utm_ophyd.link._messages import Control, End
 
 from . import _targets as targets
-from ._motion import conclude, perform, settle
+from ._motion import conclude, perform, reversed_cell, settle
 from ._optical_ramp import optical_ramp
-from ._stub import active_test, stub
+from ._stub import active_tests, stub
 from ._targets import GRIPPING, TOUCHING, Target
 
 _PRELOAD_STRESS = 0.1  # MPa: under the limits of ISO 527 for all but the softest plastics
 _WIDEST_SPIKE = 2  # samples
 _SEARCH_SHARE = 0.1  # of the stroke, beyond the slack, within which a gripped specimen must take load
-_CLEARANCE_SHARE = 0.01  # of the stroke: room for a plastic to shrink back without taking load again
 
 
 @stub
@@ -206,7 +205,8 @@ def take_up_slack(machine: Machine, move: Move, load: float | None) -> Generator
         load=first,
         position=move.position if is_bounded_by_plan else start + direction * reach,
     )
-    end = yield from perform(machine, [search], _watch_for_a_reversed_cell(machine, direction))
+    watch = None if machine.axis.identity.is_current else _watch_for_a_reversed_cell(machine, direction)
+    end = yield from perform(machine, [search], watch)
     if end == End.POSITION and not is_bounded_by_plan:
         raise MachineFault(
             "no-load",
@@ -221,6 +221,7 @@ def take_up_slack(machine: Machine, move: Move, load: float | None) -> Generator
 
 
 def _watch_for_a_reversed_cell(machine: Machine, direction: int) -> Callable[[], None]:
+    """For firmware 0.1, which does not do so itself."""
     wrong_way = min(0.0, machine.axis.load * direction) - 0.01 * machine.profile.load_limit
     since = machine.axis.latest.sequence
 
@@ -230,10 +231,7 @@ def _watch_for_a_reversed_cell(machine: Machine, direction: int) -> Callable[[],
             each for each in machine.axis.recent() if each.sequence > since and each.load * direction < wrong_way
         ]
         if len(against) > _WIDEST_SPIKE:
-            raise MachineFault(
-                "cell-reversed",
-                "the load goes against the motion. Change the sign of load_cell.counts_per_unit.",
-            )
+            raise reversed_cell(machine)
 
     return watch
 
@@ -265,65 +263,11 @@ def preload(machine: Machine, force: Quantity | None = None, *, speed: Quantity 
     approach = Move(rate=direction * targets.speed_or_slow(machine, speed), break_above=abs(load) / 2)
 
     def run() -> Plan:
-        is_needed = (load - machine.axis.load) * direction > 0
-        end = (yield from take_up_slack(machine, approach, load)) if is_needed else End.LOAD
+        state, is_needed = machine.axis.state, (load - machine.axis.load) * direction > 0
+        if machine not in active_tests:  # the test to come begins here, and not where the slack ends
+            state.note_mounting()
+        with state.keeping_the_mounting():
+            end = (yield from take_up_slack(machine, approach, load)) if is_needed else End.LOAD
         return conclude(machine, end, "the preload", break_expected=False)
-
-    return run()
-
-
-@stub
-def unload(machine: Machine, *, speed: Quantity | None = None) -> Plan:
-    """Bring the load to zero, and go a little way into the slack.
-
-    Parameters
-    ----------
-    speed
-        mm/min (deg/min); by default the slow jog's.
-    """
-    pace, profile = targets.speed_or_slow(machine, speed), machine.profile
-    free_play = profile.frame.slack + profile.frame.backlash
-    clearance = min(free_play / 2, _CLEARANCE_SHARE * profile.travel.stroke)
-
-    def run() -> Plan:
-        axis, nearly_none = machine.axis, 4 * profile.load_cell.noise
-        yield from perform(machine, [settle(machine)])
-        if abs(axis.load) > nearly_none:
-            direction = -1 if axis.load > 0 else 1
-            # With a wrong zero the load would never come to nothing, so go no further than where the test began.
-            began = axis.scale.origin if (axis.scale.origin - axis.position) * direction > 0 else machine.start_position
-            farthest = began + direction * (clearance + 0.01 * profile.travel.stroke)
-            down = Move(rate=direction * pace, load=-direction * nearly_none, position=farthest)
-            if (yield from perform(machine, [down])) != End.LOAD:
-                raise MachineFault("no-zero", "the load did not come to zero. Free the specimen, and tare.")
-            if profile.least_move > clearance:  # it may have crossed the free play already
-                yield from perform(machine, [settle(machine)])
-                active_test(machine).is_unloaded = abs(axis.load) <= nearly_none
-                return "unloaded"
-            edge = axis.position
-            clear = replace(down, position=edge + direction * clearance, load=direction * 2 * nearly_none)
-            if (yield from perform(machine, [clear])) == End.LOAD:  # there is less free play than the profile says
-                yield from perform(machine, [Move(rate=-direction * pace, position=(edge + axis.position) / 2)])
-        active_test(machine).is_unloaded = True
-        return "unloaded"
-
-    return run()
-
-
-def then_unload(machine: Machine, steps: list[Plan], speed: Quantity | None) -> Plan:
-    """Run the steps until the specimen fails, and take the load off one that is still whole."""
-    unloading = unload(machine, speed=speed)
-
-    def run() -> Plan:
-        reason = None
-        for step in steps:
-            if reason in ("break", "yield"):
-                step.close()
-            else:
-                reason = yield from step
-        if reason == "break":
-            unloading.close()
-        else:
-            yield from unloading
 
     return run()

@@ -36,6 +36,7 @@ class ActiveTest:
     cycles: int = 0
     told: str = ""  # the last instruction to a person at a handwheel
     is_unloaded: bool = False
+    has_moved: bool = False
     watch: Watch | None = None
     side_streams: list[Any] = field(default_factory=list)  # collected whenever they have news
     fast_streams: list[Any] = field(default_factory=list)

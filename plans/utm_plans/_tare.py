@@ -2,61 +2,120 @@
 
 from bluesky import plan_stubs as bps
 
+from utm_ophyd import MachineFault, RefusedError
 from utm_ophyd._relay import Plan
 from utm_ophyd.devices import Machine
 
-from ._motion import Measurement, measure, record
+from ._motion import Measurement, measure, offer, record, say
 from ._stub import active_test, stub
 
-# Shares of the capacity.
-_STANDING_LOAD = 0.001  # more than this, from a zero found since connecting, is a load and not drift
-_UNKNOWN_OFFSET = 0.02  # more than this, from the profile's zero, is worth a look
+_NOTABLE = 4  # times the cell's noise
 _DRIFT = 0.005  # of the test's peak load
 
 
 @stub
-def tare(machine: Machine) -> Plan:
-    """Call the present load zero. Do it with at least one grip open; the overload limit does not move."""
+def tare(machine: Machine, *, new_fixture: bool = False) -> Plan:
+    """Call the present load zero. Do it with at least one grip open; the overload limit does not move.
+
+    It refuses to zero a load that the drive has put on the specimen.
+
+    Parameters
+    ----------
+    new_fixture
+        Nothing is gripped, and what the cell reads is the weight of a new fixture.
+    """
 
     def run() -> Plan:
+        state, test = machine.axis.state, active_test(machine)
         measured = yield from measure(machine)
-        yield from bps.mv(machine.load_cell.zero, measured.raw)
-        machine.has_trusted_zero = True
+        load = state.load_at(measured.raw)
+        if test.has_moved and not new_fixture and state.is_a_load(load):
+            # The plan put this load on itself, and may count from it. The next test does not.
+            machine.axis.tare(measured.raw)
+            machine.load_cell.show_zero()
+            test.notes.append(f"The plan tared {state.describe_load(load)} away, and later loads leave that out.")
+        else:
+            if not new_fixture:
+                state.catch_up()
+                state.check_it_may_be_tared(measured.raw)
+            if state.is_a_load(load):
+                say(machine, f"{state.describe_load(load)} was tared away, as the weight of a fixture.")
+            yield from bps.mv(machine.load_cell.zero, measured.raw)
         yield from record_zero(machine, "tare", measured)
 
     return run()
 
 
-def zero_before(machine: Machine, *, may_tare: bool) -> Plan:
-    """Tare for a test, unless that would hide a load on the specimen. Returns what was measured."""
-    measured = yield from measure(machine)
-    profile, notes = machine.profile, active_test(machine).notes
-    standing, share = f"{measured.load:.4g} {profile.units.load}", abs(measured.load) / profile.load_limit
-    if may_tare and machine.has_trusted_zero and share > _STANDING_LOAD:
-        may_tare = False
-        notes.append(
-            f"The cell read {standing} before the test. That was taken as a load on the specimen, and not tared; "
-            "after changing a fixture, run `tare` first."
+def zero_before(machine: Machine, measured: Measurement, *, may_tare: bool, is_slack: bool) -> Plan:
+    """Tare for a test, unless that would hide a load on the specimen. Returns the drift that was tared away.
+
+    `is_slack` is the operator's word that nothing loads the cell.
+    """
+    state = machine.axis.state
+    load = state.load_at(measured.raw)
+    standing, is_a_load = state.describe_load(load), state.is_a_load(load)
+    if may_tare and is_a_load and state.has_leftover_load:
+        raise RefusedError(
+            f"The specimen is loaded: an earlier run left {standing} on it. Unload it, with `utm run unload`. "
+            "Or go on from the true zero, with --no-tare (in Python, tare=False). "
+            "If nothing is gripped, and the fixture has changed, run `utm run tare --new-fixture`."
         )
-    elif may_tare and share > _UNKNOWN_OFFSET:
-        notes.append(f"{standing} was tared away. If that was a load on the specimen, every load is off by as much.")
-    yield from bps.mv(machine.load_cell.zero, measured.raw if may_tare else machine.axis.scale.zero)
-    machine.has_trusted_zero |= may_tare
-    return measured
+    is_explained = state.has_load_from_the_drive and state.is_preload and state.is_zero_known
+    if may_tare and is_a_load and not is_explained:
+        may_tare = is_slack or (yield from _is_a_fixture(machine, standing))
+        if may_tare:
+            say(
+                machine, f"{standing} was tared away. If that was a load on the specimen, every load is off by as much."
+            )
+        else:
+            say(
+                machine,
+                f"The cell read {standing} before the test. That was taken as a load on the specimen, and not tared; "
+                "after changing a fixture, run `tare` first.",
+            )
+    elif is_a_load:
+        may_tare = False
+        say(machine, f"The test began at {standing}. Loads count from the true zero, and extension from that moment.")
+    drift = load if may_tare and state.is_zero_known and not is_a_load else 0.0
+    if abs(drift) > _NOTABLE * machine.profile.load_cell.noise:
+        say(machine, f"The zero has moved by {standing}, which was tared away as drift.", is_kept=False)
+    if may_tare:
+        yield from bps.mv(machine.load_cell.zero, measured.raw)
+    else:
+        machine.axis.tare(state.zero)
+        machine.load_cell.show_zero()
+    return drift
 
 
-def zero_after(machine: Machine) -> Plan:
+def _is_a_fixture(machine: Machine, standing: str) -> Plan:
+    state = machine.axis.state
+    choices = {"load": "It is a load on the specimen", "fixture": "It is a fixture: zero it", "q": "Cancel the test"}
+    answer = yield from offer(machine, f"The cell reads {standing}, and nothing explains that.", choices)
+    if answer == "q":
+        raise MachineFault("operator", "the test was cancelled before anything moved.")
+    # A cell that was never tared has only the profile's guess of a zero.
+    return answer == "fixture" if answer in choices else not (state.is_zero_known or state.has_load_from_the_drive)
+
+
+def zero_after(machine: Machine, drift_before: float) -> Plan:
     """Record what the cell reads at the end. Where nothing can be loading it, that is its drift."""
-    test, profile = active_test(machine), machine.profile
+    test, profile, state = active_test(machine), machine.profile, machine.axis.state
     is_unloaded = test.is_unloaded
     measured = yield from measure(machine)
     yield from record_zero(machine, "after" if is_unloaded else "after, under load", measured)
-    if is_unloaded and abs(measured.load) > max(_DRIFT * machine.recorder.peak_load, 10 * profile.load_cell.noise):
+    notable = _DRIFT * machine.recorder.peak_load
+    if abs(drift_before) > max(notable, _NOTABLE * profile.load_cell.noise):
         test.notes.append(
-            f"At the end, the cell read {measured.load:.3g} {profile.units.load}: its zero drifted, "
+            f"{state.describe_load(drift_before)} was tared away. "
+            "If that was a load on the specimen, every load is off by as much."
+        )
+    if is_unloaded:
+        state.note_unloaded()
+    if is_unloaded and abs(load := state.load_at(measured.raw)) > max(notable, 10 * profile.load_cell.noise):
+        test.notes.append(
+            f"At the end, the cell read {load:.3g} {profile.units.load}: its zero drifted, "
             "or the specimen was loaded when it was tared, or still is."
         )
-        machine.has_trusted_zero = False
 
 
 def record_zero(machine: Machine, when: str, measured: Measurement) -> Plan:

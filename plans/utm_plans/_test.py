@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Generator, Mapping
+from contextlib import ExitStack, suppress
 from importlib.metadata import version
 from typing import Any, overload
 
@@ -12,7 +13,7 @@ from bluesky.preprocessors import rewindable_wrapper
 from bluesky.utils import FailedStatus, RunEngineControlException
 
 from utm_ophyd import MachineFault, RefusedError, Specimen
-from utm_ophyd._calibration import calibration_warnings
+from utm_ophyd._calibration import DERATED, calibration_warnings, is_derated
 from utm_ophyd._curve import TEST_KINDS
 from utm_ophyd._errors import choose
 from utm_ophyd._relay import Plan, never_replaying, relay
@@ -21,13 +22,13 @@ from utm_ophyd._suitability import pre_test_warnings
 from utm_ophyd._units import Quantity, positive
 from utm_ophyd.catalog._preparations import catalog_folder, preparations_of
 from utm_ophyd.devices import Machine
-from utm_ophyd.devices._machine import Mounted
+from utm_ophyd.devices._machine import Mounted, StillMounted
 from utm_ophyd.devices._recorder import Recording
-from utm_ophyd.link._faults import POSITION_LOST
-from utm_ophyd.link._messages import Flag, Platform
+from utm_ophyd.link._faults import RUNAWAY_STAYS
+from utm_ophyd.link._messages import Platform
 
 from ._filming import find_the_gauge, start_filming, stop_filming
-from ._motion import collect, record, wait_collecting
+from ._motion import Measurement, collect, measure, record, say, wait_collecting
 from ._streaming import end_streams
 from ._stub import ActiveTest, SpecimenFailed, active_tests, stub
 from ._tare import record_zero, zero_after, zero_before
@@ -140,19 +141,23 @@ class _Run:
         if fault := machine.fault:
             if fault.kind == "operator":
                 raise fault
-            raise RefusedError(f"The machine is stopped ({fault}) Then call machine.clear_fault(), or connect again.")
+            remedy = RUNAWAY_STAYS if fault.kind == "runaway" else "Then call machine.clear_fault(), or connect again."
+            raise RefusedError(f"The machine is stopped ({fault}) {remedy}")
         active_tests.update(dict.fromkeys(machine.axes, self._test))
+        states, mounted = ExitStack(), StillMounted if not may_tare and machine.leftover_load() else Mounted
         try:
             for each in machine.axes:
+                states.enter_context(each.axis.state.keeping_the_mounting(is_a_test=True))
                 loading = "torsion" if each.profile.axis == "rotary" else self._loading
                 loading = "tensile" if each is not machine and self._loading == "torsion" else loading
-                yield from _once(bps.mv(each.mounted, Mounted(self._specimen, loading)))
+                yield from _once(bps.mv(each.mounted, mounted(self._specimen, loading)))
+            at_rest = yield from _once(self._look())
             steps = self._checked(make_steps())
             test, standard, arguments = (self._metadata[key] for key in ("test", "standard", "plan_args"))
             self._test.notes += pre_test_warnings(
                 machine.profile, self._specimen, test=test, standard=standard, arguments=arguments
             )
-            yield from _once(self._open(may_tare))
+            yield from _once(self._open(at_rest, may_tare))
             try:
                 yield from steps
                 self._test.check_nothing_is_forgotten()
@@ -160,7 +165,7 @@ class _Run:
             except SpecimenFailed as failure:
                 reason = f"{failure.kind}: {failure}"
                 self._test.notes.append(str(failure).capitalize())
-            yield from zero_after(machine)
+            yield from zero_after(machine, self._drift)
         except Exception as error:
             machine.halt()
             cause = yield from _once(self._cause_of(error))
@@ -179,6 +184,7 @@ class _Run:
             for each in filter(None, (self._test.watch, *self._test.fast_streams)):
                 each.end()
             machine.recorder.is_closing = False
+            states.close()
             for each in machine.axes:
                 del active_tests[each]
 
@@ -204,12 +210,25 @@ class _Run:
 
         return never_replaying(relay(steps, handle), *(each.motor for each in self._machine.axes))
 
-    def _open(self, may_tare: bool) -> Plan:
+    def _look(self) -> Plan:
+        """The load and the position as they are now, on each axis, before any step is made from them."""
+        at_rest = []
+        for each in self._machine.axes:
+            at_rest.append((yield from measure(each)))
+            each.axis.state.catch_up()
+        return at_rest
+
+    def _open(self, at_rest: list[Measurement], may_tare: bool) -> Plan:
         machine, test = self._machine, self._test
         check_room(machine.store)
-        for each in reversed(machine.axes):
-            measured = yield from zero_before(each, may_tare=may_tare)
-            each.start_position = each.axis.position
+        is_slack = self._metadata.get("calibrates") == "force" and not machine.leftover_load()
+        for each, measured in reversed(list(zip(machine.axes, at_rest, strict=True))):
+            self._drift = yield from zero_before(each, measured, may_tare=may_tare, is_slack=is_slack)
+        for each in machine.axes:
+            each.axis.state.note_mounting()
+            for warning in each.axis.state.warnings:
+                say(machine, warning)
+        self._corrupt_before = machine.axis.bursts.corrupt
         uses_extensometer = self._suits_the_extensometer()
         if "calibrates" not in self._metadata:
             yield from find_the_gauge(machine, self._loading)
@@ -225,7 +244,7 @@ class _Run:
         yield from bps.kickoff(machine.recorder, wait=True)
         folder = catalog_folder(store)
         yield from start_filming(machine, folder and folder / "runs" / uid)
-        yield from record_zero(machine, "before", measured)
+        yield from record_zero(machine, "before", at_rest[0])
 
     def _suits_the_extensometer(self) -> bool:
         gauge, specimen = self._machine.profile.extensometer, self._specimen
@@ -250,6 +269,18 @@ class _Run:
             yield from collect(machine)
         if (seconds := machine.recorder.seconds_speed_limited) > _NOTABLE_SECONDS_AT_FULL_SPEED:
             test.notes.append(f"For {seconds:.3g} s the drive was at its speed limit, and fell short of the set rate.")
+        if corrupt := machine.axis.bursts.corrupt - self._corrupt_before:
+            test.notes.append(
+                f"{corrupt} of the cell's readings were corrupt, and have no load; the raw column keeps them. "
+                "Keep the converter's wires away from the motor's."
+            )
+        if status != "success" and (leftover := machine.leftover_load()):
+            reason = f"{reason} {leftover}"
+            if not machine.can_ask:  # our own RunEngine says it too
+                say(machine, leftover, is_kept=False)
+        with suppress(MachineFault):
+            for each in machine.axes:
+                each.axis.state.catch_up()
         for note in test.notes:
             yield from record(machine, "notes", note=note)
         test.uid = None
@@ -263,8 +294,8 @@ class _Run:
         warnings = [] if "calibrates" in self._metadata else calibration_warnings(machine.calibrations)
         if machine.other and self._metadata["test"] == COMBINED:
             warnings += [f"Rotary axis: {each}" for each in calibration_warnings(machine.other.calibrations)]
-        if axis.status.flags & Flag.POSITION_LOST:
-            warnings.append(POSITION_LOST)
+        if is_derated(profile) and "calibrates" not in self._metadata:
+            warnings.append(DERATED.partition(" Run `")[0])
         if not 0.7 < axis.period * profile.load_cell.sample_rate < 1.4:
             warnings.append(f"The cell gives {1 / axis.period:.0f} samples/s, not the profile's. See `utm doctor`.")
         return {

@@ -7,8 +7,8 @@ from utm_ophyd.devices import Machine
 
 from . import _targets as targets
 from ._hold import hold
-from ._ramp import then_unload
 from ._test import mechanical_test
+from ._unload import then_unload
 
 
 @mechanical_test(kind="creep")

@@ -14,10 +14,11 @@ from . import _targets as targets
 from ._cycle import cycle
 from ._hand_torsion import sweep_by_hand
 from ._hold import hold
-from ._ramp import default_preload, preload, ramp, then_unload
+from ._ramp import default_preload, preload, ramp
 from ._stub import active_test
 from ._test import mechanical_test
 from ._two_axes import holding
+from ._unload import then_unload
 
 _NEARLY_FULL, _NEARLY_FULL_BY_HAND = 0.95, 0.9  # of the capacity; a person takes longer to stop
 _COARSEST_STRAIN = 0.0007  # a third of mild steel's elastic range

@@ -19,11 +19,12 @@ from utm_ophyd.link._messages import Control, End, Shape
 
 from . import _targets as targets
 from ._hold import approach_to, check_controllable
-from ._motion import conclude, perform, wait_collecting
-from ._ramp import take_up_slack, then_unload, unload
+from ._motion import conclude, perform, reversed_cell, wait_collecting
+from ._ramp import take_up_slack
 from ._stub import SpecimenFailed, active_test, stub
 from ._targets import TOUCHING, Target
 from ._test import COMBINED, mechanical_test
+from ._unload import then_unload, unload
 
 # Shares of the pull and of the twist, at the end of each leg.
 _PATHS = {"proportional": ((1, 1),), "pull-first": ((1, 0), (1, 1)), "twist-first": ((0, 1), (1, 1))}
@@ -224,6 +225,8 @@ def _alongside(machine: Machine, moves: list[Move], steps: Plan, what: str, *, i
             return error  # type: ignore[return-value]
         if outcome.result() == End.STOP:
             return MachineFault("operator", "the machine was stopped.")
+        if outcome.result() == End.REVERSED:
+            return reversed_cell(machine)
         return SpecimenFailed(outcome.result().name.lower(), what)
 
     def handle(message: Msg) -> Plan:

@@ -21,22 +21,35 @@ def utm_plans() -> Iterable[Callable[..., Any]]:
         plans.polish,
         plans.calibrate_force,
         plans.calibrate_compliance,
-        _tare,
+        _on_every_axis(plans.tare),
+        _on_every_axis(plans.unload),
+        _on_every_axis(plans.return_to_start),
         _seat,
-        _go_back,
     ]
 
 
-# The console's buttons. Their underscores keep them out of the lists of plans.
+def _on_every_axis(stub: Callable[..., Any]) -> Callable[..., Any]:
+    """A stub as a command or a button, which is for the whole machine."""
+
+    @functools.wraps(stub)
+    def plan(machine: Any, **options: Any) -> Any:
+        from bluesky.plan_stubs import mv
+
+        from utm_ophyd.devices._machine import Mounted
+
+        axes = getattr(machine, "axes", (machine,))
+        # A speed is in the first axis's units.
+        others = {name: value for name, value in options.items() if name != "speed"}
+        steps = [iter(stub(axis, **(options if axis is machine else others))) for axis in axes]
+        if stub.__name__ == "return_to_start":  # a simulation's stand-in takes the specimen out
+            yield from mv(machine.mounted, Mounted())
+        for step in steps:
+            yield from step
+
+    return plan
 
 
-def _tare(machine: Any) -> Any:
-    from utm_plans import tare
-
-    for axis in machine.axes:
-        yield from tare(axis)
-
-
+# The console's button. Its underscore keeps it out of the lists of plans.
 def _seat(machine: Any, specimen: Any, kind: str, force: Any) -> Any:
     from bluesky.plan_stubs import mv
 
@@ -47,17 +60,6 @@ def _seat(machine: Any, specimen: Any, kind: str, force: Any) -> Any:
     if axis.mounted.get().specimen != specimen:
         yield from mv(axis.mounted, Mounted(specimen, kind))
     yield from _preload(axis, force, -1 if kind in ("compression", "flexure") else 1, 0)[0]
-
-
-def _go_back(machine: Any) -> Any:
-    from bluesky.plan_stubs import mv
-
-    from utm_ophyd.devices._machine import Mounted
-    from utm_plans import return_to_start
-
-    yield from mv(machine.mounted, Mounted())
-    for axis in machine.axes:
-        yield from return_to_start(axis)
 
 
 def _with_a_specimen(stub: Callable[..., Any]) -> Callable[..., Any]:

@@ -32,6 +32,8 @@ def test_a_dead_cell_stops_the_drive_within_3_periods_until_it_is_back(new_bench
     bench.rig.inject(kind)
     count = len(bench.samples)
     assert bench.stepping_lasts(5 * period, tick=0.001) <= 3 * period
+    if kind == "cell-saturated":  # it stands still until no burst of corrupt words could be so long
+        assert bench.stays_still(3 * period)
     assert bench.status.fault == fault
     assert bench.ask(m.Clear()) == Reply.FAULTED
     assert bench.hold_buttons(Switch.JOG_UP, 0.1) == 0
@@ -108,11 +110,13 @@ def test_the_rigid_bar_never_loads_the_cell_past_103_percent(new_bench, rate, lo
 
 def test_an_overload_allows_backing_off_but_no_creeping_on(new_bench):
     bench = new_bench("rigid").connect()
+    stops = set()
     for _ in range(5):
         assert bench.do(rate=50, seconds=60) == End.FAULT
         bench.run(0.1)
+        stops.add(bench.rig.position)
         assert bench.ask(m.Clear()) == Reply.OK
-    assert 1 <= greatest_load(bench) <= 1.03
+    assert (len(stops), 0.98 <= greatest_load(bench) <= 1.03) == (1, True)
     assert bench.do(rate=-50, load=8000) == End.LOAD
 
 

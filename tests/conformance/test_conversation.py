@@ -28,7 +28,7 @@ def test_a_board_announces_itself_at_power_up_and_when_greeted(new_bench):
     assert bench.ask(m.Hello()) == Reply.OK
     assert bench.status.flags == Flag.GREETED
     platform = m.Platform.VIRTUAL if isinstance(bench.sim.board, VirtualBoard) else m.Platform.EMULATED
-    assert bench.identities == [m.Identity(m.PROTOCOL_VERSION, 0, 1, 0, platform, 0b1111, m.Role.ALONE)] * 2
+    assert bench.identities == [m.Identity(m.PROTOCOL_VERSION, 0, 2, 0, platform, 0b1111, m.Role.ALONE)] * 2
 
 
 def test_an_ungreeted_board_streams_samples_but_obeys_nothing(new_bench):

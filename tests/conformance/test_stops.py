@@ -193,7 +193,7 @@ def test_the_first_reason_stays_and_the_queue_is_gone(bench):
 def test_a_board_that_is_reset_stops_and_waits_to_be_greeted(new_bench):
     bench = new_bench(specimen=None, faults=[PlannedFault(0.2, "board-reset")]).connect().cruise()
     assert bench.stepping_lasts(0.5, tick=0.002) < 0.06
-    assert (bench.status.state, bench.status.flags, bench.status.position) == (State.IDLE, 0, 0)
+    assert (bench.status.state, bench.status.flags) == (State.IDLE, Flag.POSITION_LOST)
     assert not bench.samples[-1].flags & Flag.GREETED
     bench.send(bench.segment(rate=50, seconds=1), bench.number + 1)
     assert bench.stays_still()

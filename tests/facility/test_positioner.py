@@ -14,6 +14,8 @@ from utm_ophyd import MachineFault, RefusedError, Specimen
 from utm_ophyd._profile_files import validate_profile
 from utm_plans import cycle, hold, home, ramp, tensile
 
+pytestmark = pytest.mark.usefixtures("_own_machine_states")
+
 BAR = Specimen.strip(5, 2, grip_distance=50)
 MODULUS, FRAME, SLACK, HOME = 2000, 4000, 0.05, 12.5  # MPa, N/mm, mm, and the stage's own reading at the start
 STIFFNESS = 1 / (1 / (MODULUS * 10 / 50) + 1 / FRAME)

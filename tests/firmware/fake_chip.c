@@ -31,7 +31,7 @@ static uint32_t ticks, chance = 1;
 static int32_t position, stop_at;
 static float speed;
 static enum fault kill_reason;
-static uint8_t line[BYTES_PER_TICK], line_size, line_read;
+static uint8_t line[BYTES_PER_TICK], line_size, line_read, memo[MEMO_SIZE];
 
 static uint32_t one_of(uint32_t count)
 {
@@ -46,6 +46,8 @@ void serial_write(uint8_t byte) { putchar(byte); }
 uint32_t clock_us(void) { return ticks * 1000; }
 void pins_release(void) {}
 void storage_save(void) {}
+const uint8_t *storage_memo(void) { return memo; }
+void storage_save_memo(const uint8_t *bytes) { memcpy(memo, bytes, sizeof memo); }
 void switches_start(void) {}
 uint8_t switches_pressed(void) { return ticks % 4096 < 64 ? ticks / 4096 % 64 : 0; }
 void encoder_start(void) {}
@@ -56,6 +58,7 @@ bool hx711_is_ready(enum converter converter) { return (ticks + converter) % TIC
 void relays_start(void) {}
 void relays_set(uint8_t closed, bool is_faulted) { assert(closed < 4 && !(closed && is_faulted)); }
 enum fault drive_watch(uint8_t passed) { return one_of(50000) < passed ? FAULT_RUNAWAY : FAULT_NONE; }
+void drive_cut_off(void) {}
 void drive_clear(void) {}
 bool drive_is_behind(void) { return false; }
 void drive_start(void) {}

@@ -14,7 +14,7 @@ from utm_ophyd.link import _messages as m
 from utm_ophyd.link._configuration import configuration
 from utm_ophyd.link._framing import MAX_PAYLOAD, Deframer, frame
 
-PORTABLE = "axis cell commands config crc deflection follower framing gauge host load sampler validate"
+PORTABLE = "axis cell commands config crc deflection follower framing gauge host load overload sampler validate"
 FLOATS = [0, 1e-42, 1e-30, 0.001, 1, 777.7, 18_000, 32_000, 1e9, 3e38, math.inf, math.nan]
 INTEGERS = [0, 1, 5, 2000, 100_000, 2**23 - 1, 2**23, 2**30 - 1, 2**30, 2**31 - 1]
 CONFIG = configuration(profile_with())._replace(enable_delay_ms=0)
@@ -52,7 +52,7 @@ def odd_value(chance, field, like):
         return like[:place] + bytes([chance.choice([0, 2, 13, 19, 20, 0x93, 0xFF])]) + like[place + 1 :]
     if isinstance(like, float):
         return chance.choice(FLOATS) * chance.choice([1, 1, -1])
-    if field in ("drive", "control", "shape", "until", "chained", "number", "role", "relays"):
+    if field in ("drive", "control", "shape", "until", "chained", "number", "role", "relays", "page", "news_heard"):
         return chance.choice([0, 1, 2, 3, 16, 31, 32, 255])
     if field == "id" or field.endswith("_ms"):
         return chance.choice([0, 1, 99, 100, 10_000, 65_535])
@@ -63,12 +63,13 @@ def odd_command(chance):
     """A sound command, often with a few fields pushed to an edge."""
     shape = chance.randrange(3)
     segment = m.Segment(
-        *(1, chance.randrange(3), shape, chance.choice([8, 24]) if shape else chance.randrange(1, 32)),
+        *(1, chance.randrange(3), shape, chance.choice([8, 24]) if shape else chance.randrange(1, 64)),
         *(chance.random() < 0.2, chance.uniform(-18_000, 18_000), 0.0),
         *(chance.randint(-scale, scale) for scale in (3000, 200_000, 3000)),
         *(chance.randrange(1, 100), 2000),
     )
     others = [m.Stop(), m.Pause(), m.Resume(), m.ZeroPosition(), m.Tare(0), m.Heartbeat()]
+    others += [m.Recall(chance.randrange(4)), m.Remember(3, chance.randbytes(m.MEMO_SIZE))]
     point = m.FramePoint(number := chance.randrange(3), 50_000 * (number + 1), 200 * (number + 1))
     command = chance.choice([segment] * 6 + [CONFIG, m.Clear(), m.Resume(), point] * 2 + others)
     for field in chance.sample(command._fields, min(len(command), chance.choice([0, 1, 1, 3]))):

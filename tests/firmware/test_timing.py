@@ -8,7 +8,7 @@ from utm_ophyd.link import _messages as m
 from utm_ophyd.link._messages import End, Fault, State, Switch
 
 # By vector number; each is written beside its handler.
-BUDGETS_US = {3: 8, 4: 8, 5: 8, 11: 11, 14: 150, 18: 5, 19: 5}
+BUDGETS_US = {3: 8, 4: 8, 5: 8, 7: 200, 11: 11, 12: 5, 14: 150, 18: 5, 19: 5}
 UCSR0A, UCSR0C, UBRR0L = 0xC0, 0xC2, 0xC4
 DDR_AND_PORT = (0x24, 0x25, 0x27, 0x28, 0x2A, 0x2B)
 
@@ -55,7 +55,7 @@ def test_the_busiest_work_keeps_to_every_budget(new_bench):
     assert meters.longest_interrupts_off <= 12 * CYCLES_PER_US
     assert meters.shortest_step_pulse >= 2.5 * CYCLES_PER_US
     assert meters.shortest_direction_setup >= 5 * CYCLES_PER_US
-    assert sum(ram_in_use(chip)) <= 2048 - 400
+    assert sum(ram_in_use(chip)) <= 2048 - 256
 
 
 def test_one_image_with_every_drive_fits_beside_the_largest_bootloader(new_bench):

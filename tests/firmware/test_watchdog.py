@@ -30,6 +30,9 @@ def test_a_hang_is_reported_through_optiboot_and_a_plain_reset_is_not(bench):
     hang(bench.cruise().sim.board.chip)
     bench.run(0.05)
     assert restart(bench, 0.4).fault == Fault.WATCHDOG
+    for command in (m.Hello(), m.Clear(), m.ZeroPosition()):
+        assert bench.ask(command) == Reply.OK
+    bench.run(0.01)
     bench.sim.board.reset()
     bench.run(0.05)
     status = restart(bench, 2)

@@ -1,5 +1,6 @@
 """The kinds of drive."""
 
+import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -7,6 +8,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from .keys import Delay, Load, Number, Pin, Position, Table, in_unit
 
 SPEED_PIN = "D9"  # the output of the chip's one 16-bit timer
+LONGEST_PULSE_US = 100
+PULSES_PER_STEP = 3  # one on, one off, and one for a late step to catch up in
+_SHORTEST_PULSE_US = 3
 _Reduction = Annotated[Number, Field(gt=0)]
 _Lead = Annotated[Position, Field(gt=0)]
 _Rpm = Annotated[float, in_unit("rpm"), Field(gt=0)]
@@ -26,6 +30,12 @@ class Stepper(_Drive):
     stall_load_at_max_speed: Load | None = None
     step: Pin
     direction: Pin
+    step_pulse: Annotated[float, in_unit("us"), Field(gt=0, le=LONGEST_PULSE_US)] = 2.5  # that the driver needs
+
+    @property
+    def wide_pulse_us(self) -> int:
+        """Zero if the board's shortest pulse will do."""
+        return math.ceil(self.step_pulse - 1e-9) if self.step_pulse > _SHORTEST_PULSE_US else 0
 
 
 class FrequencyDrive(_Drive):

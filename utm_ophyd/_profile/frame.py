@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .._specimen import Specimen
 from .camera import Camera
-from .drives import Drive, FrequencyDrive, Handwheel, Positioner, Stepper, Valves
+from .drives import PULSES_PER_STEP, Drive, FrequencyDrive, Handwheel, Positioner, Stepper, Valves
 from .keys import (
     AXIS_UNITS,
     DIGITS,
@@ -75,6 +75,7 @@ class _Cell(Table):
 
 class LoadCell(_Cell):
     counts_per_unit: Number
+    certified: bool = False  # counts_per_unit was measured for this very cell and converter
     sample_rate: Annotated[Literal[10, 80], DIGITS] = 80
     data: Pin
     clock: Pin
@@ -307,6 +308,13 @@ class Profile(MachineProfile):
                 raise ValueError(
                     f"travel.max_speed needs {per_unit * top_speed:.0f} counts/s and the board manages {most}; "
                     f"lower it, or {what}"
+                )
+        if isinstance(self.drive, Stepper) and (pulse := self.drive.wide_pulse_us):
+            fastest = 60e6 / (PULSES_PER_STEP * pulse) / self.steps_per_unit
+            if self.travel.max_speed > fastest:
+                raise ValueError(
+                    f"a drive.step_pulse of {pulse} µs allows a travel.max_speed of {math.floor(10 * fastest) / 10:g}; "
+                    "lower that and the jog speeds, or drive.pulses_per_turn"
                 )
         if max(map(abs, self.travel.limits)) * self.steps_per_unit >= 2**30:
             raise ValueError("travel.stroke is more steps than the board can count; lower it")

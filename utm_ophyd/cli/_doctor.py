@@ -4,7 +4,7 @@ import sys
 from typing import Annotated
 
 from .._errors import RefusedError
-from ._options import FAILED, flag, option
+from ._options import FAILED, CatalogOption, flag, option
 from ._output import print_json
 
 _STYLES = {"ok": "green", "fix": "bold red", "note": "yellow"}
@@ -15,11 +15,17 @@ def doctor(
     port: Annotated[str | None, option("By default the only USB serial port.", "PORT")] = None,
     move: Annotated[bool, flag("--move", "Move the crosshead up a little and back, to check the directions.")] = False,
     switches: Annotated[bool, flag("--switches", "Have each switch and button pressed in turn.")] = False,
+    clear_runaway: Annotated[
+        bool, flag("--clear-runaway", "Give a drive that ran away its power back. Mend it first, and stand clear.")
+    ] = False,
+    catalog: CatalogOption = None,
     as_json: Annotated[bool, flag("--json", "Print one JSON object for each check.")] = False,
 ) -> int:
     """Check a board and its wiring, and say what to fix. Nothing moves without `--move`."""
     from .._checkup import check_up
+    from .._frames import spare_memo
     from .._profile_files import load_profile
+    from ..catalog import Catalog
     from ..link._transport import SerialTransport
     from ..report._text import console, plain
 
@@ -30,7 +36,19 @@ def doctor(
     profile = load_profile(machine) if machine else None
     needs_fixing = False
     transport = SerialTransport(port or _only_port())
-    for finding in check_up(transport, profile, move=move, switches=switches, ask=_ask if sys.stdin.isatty() else None):
+    with Catalog(catalog) as opened:
+        calibrations = opened._calibrations()
+    findings = check_up(
+        transport,
+        profile,
+        move=move,
+        switches=switches,
+        clear_runaway=clear_runaway,
+        calibrations=calibrations,
+        spare=spare_memo(profile, transport) if profile else None,
+        ask=_ask if sys.stdin.isatty() else None,
+    )
+    for finding in findings:
         needs_fixing |= finding.verdict == "fix"
         if as_json:
             print_json(finding._asdict())
@@ -41,6 +59,9 @@ def doctor(
 
 
 def _ask(prompt: str) -> str:
+    from .._operator import forget_typing
+
+    forget_typing()
     print(prompt, end="", file=sys.stderr, flush=True)
     return input().strip().lower()
 

@@ -173,11 +173,21 @@ def _execute(
         finally:
             if specimens and (plot or not as_json):
                 _save_plot(lab, [each for each in summaries if each["samples"] and each["plan"] != "polish"], plot)
+        if not summaries:
+            _print_state(lab)
     return 0
+
+
+def _print_state(lab: "Lab") -> None:
+    for each in getattr(lab.machine, "axes", ()):
+        position = f"{each.motor.position:.3f} {each.profile.units.position}"
+        print(f"The position is {position}, and the load is {each.axis.state.describe_load()}.", file=sys.stderr)
 
 
 def _run_through_pauses(lab: "Lab", plan: Any) -> None:
     from bluesky.utils import RunEngineInterrupted
+
+    from .._operator import forget_typing
 
     go_on: Callable[[], Any] = lambda: lab.RE(plan)  # noqa: E731
     while True:
@@ -190,6 +200,7 @@ def _run_through_pauses(lab: "Lab", plan: Any) -> None:
             answer = "q"
             if sys.stdin.isatty():
                 with suppress(EOFError, KeyboardInterrupt):
+                    forget_typing()
                     answer = input("\nPaused: holding the position, and recording. Enter resumes; q ends the test: ")
             if answer.strip():
                 lab.RE.abort()

@@ -1,8 +1,10 @@
 """`utm sim`."""
 
+import os
 import signal
 import sys
 import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +15,7 @@ from ._options import (
     MachineOption,
     SeedOption,
     SpecimenOptions,
+    flag,
     option,
     specimen_for_simulation,
 )
@@ -29,6 +32,10 @@ def sim(
     seed: SeedOption = 0,
     firmware: FirmwareOption = False,
     fault: FaultOption = None,
+    interactive: Annotated[
+        bool,
+        flag("--interactive", "Take orders on standard input: out, in, hang LOAD, fault KIND, mend."),
+    ] = False,
 ) -> None:
     """Be a machine, in real time, on a pseudo-terminal. `--material` is a name (pla by default) or a curve file."""
     from .._curve import TEST_KINDS
@@ -48,6 +55,14 @@ def sim(
 
     if isinstance(profile, Profile):
         specimen = specimen_for_simulation(piece, machine, material, kind)
-        serve_frame(profile, options, specimen, kind, link, truth, stopping, announce)
+        serve_frame(profile, options, specimen, kind, link, truth, stopping, announce, _typed() if interactive else ())
     else:
         other_kind(profile.kind).serve(profile, options, link, truth, stopping, announce)
+
+
+def _typed() -> Iterator[str]:
+    """Unbuffered, since a thread that is left waiting in `sys.stdin` would spoil the program's exit."""
+    partial = b""
+    while data := os.read(0, 4096):
+        *lines, partial = (partial + data).split(b"\n")
+        yield from (line.decode(errors="replace") for line in lines)

@@ -91,8 +91,8 @@ class CalibrationScreen:
             ui.label(
                 t("Class {} of ISO 7500-1, not counting the reference's own error.", t.number(f"{grade:g}"))
                 if grade
-                else t("No class of ISO 7500-1 is met.")
-            )
+                else t(f"No class of ISO 7500-1 is met. {made.values.get('why_no_class', '')}".strip())
+            ).classes(f"finding {'ok' if grade else 'doubtful'}")
             ui.label(
                 t("Within 1 % from {} {} up.", t.number(f"{lowest:.4g}"), load)
                 if lowest

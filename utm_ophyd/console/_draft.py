@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .._calibration import calibration_warnings
+from .._calibration import DERATED, calibration_warnings, is_derated
 from .._errors import RefusedError
 from .._plan_parameters import CALIBRATION, Plan, parameters_of, takes_a_specimen
 from .._plugins import plans
@@ -28,6 +28,7 @@ SHAPES = {
 }
 _NEEDS = {"torsion": {"rotary"}, "tension-torsion": {"linear", "rotary"}}
 _EITHER_AXIS = (None, "cyclic", "creep", "relaxation")
+_NO_TESTS = ("batch", "polish", "tare", "unload", "return_to_start")  # the console has its own way to each
 _LONGEST_NAME = 100
 
 
@@ -38,7 +39,7 @@ def plans_for(machine: Any) -> dict[str, Plan]:
     def suits(name: str, plan: Plan) -> bool:
         kind = getattr(plan, "test_kind", None)
         if not hasattr(plan, "is_mechanical_test"):
-            return not plan.__module__.startswith("utm_plans.") or (bool(axes) and name not in ("batch", "polish"))
+            return not plan.__module__.startswith("utm_plans.") or (bool(axes) and name not in _NO_TESTS)
         return bool(axes) and (kind in _EITHER_AXIS or axes >= _NEEDS.get(kind or "", {"linear"}))
 
     known, own = plans(), (machine.profile.usual.plan or "tensile").replace("-", "_")
@@ -128,8 +129,11 @@ class Draft:
         if isinstance(axis, Machine):
             found += [
                 Finding("calibration", "doubtful", text.partition(" Run `")[0])
-                for text in calibration_warnings(axis.calibrations)
+                for text in (*calibration_warnings(axis.calibrations), *[DERATED] * is_derated(axis.profile))
             ]
+            found += [Finding("position", "doubtful", text) for text in axis.axis.state.warnings]
+            if (force := axis.calibrations.get("force")) and not force.values["class"]:
+                found = [each for each in found if (each.check, each.verdict) != ("cell", "ok")]
         return sorted(found, key=lambda each: ("refused", "doubtful", "ok", "note").index(each.verdict))
 
     def next_specimen(self) -> None:

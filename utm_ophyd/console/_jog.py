@@ -57,6 +57,8 @@ class Jog:
             machine.axis.stop()
         elif not move.exception() and move.result() == End.LOAD:
             self._tell("The jog stopped because the load rose. Press again to go on.")
+        elif not move.exception() and move.result() == End.REVERSED:
+            self._tell("The jog stopped because the load went against the motion. Check the cell's sign.")
         elif not move.exception() and move.result() == End.POSITION:
             self._tell("The jog stopped at the end of the travel.")
 
@@ -70,4 +72,5 @@ def _move(machine: Machine, direction: int, *, is_fast: bool) -> Move:
     if (end - axis.position) * direction <= 0:
         raise RefusedError("The jog stopped at the end of the travel.")
     load = direction * (max(0.0, axis.load * direction) + _LOAD_STEP * profile.load_limit)
-    return Move(rate=direction * (travel.jog_fast if is_fast else travel.jog_slow) / 60, position=end, load=load)
+    speed = travel.jog_fast if is_fast else travel.jog_slow
+    return Move(rate=direction * speed / 60, position=end, load=load, is_guarded=True)

@@ -3,9 +3,10 @@
 import inspect
 import logging
 import re
+import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from nicegui import ui
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 _Element = TypeVar("_Element", bound=ui.element)
 _PERIOD = 0.2  # s between looks at the machine
+_NEW_FOR = 0.5  # s in which a button takes no press: the second tap of a double one may land on it
 _KEYS = r"[;,]? (?:Enter goes on|then press Enter|[a-z] (?:ends|skips)\b[^;:]*)"  # which buttons stand for here
 
 ui.expansion.default_props("dense :duration=0")  # a button that is sliding into place misses a touch
@@ -75,8 +77,7 @@ class Page:
                 ui.label("Esc").classes("key")
         ui.label(t("The console does not answer. Press the machine's emergency stop.")).props("id=unheard")
         self.each_look(self._show_state)
-        self.redrawn(self._draw_notices, lambda: (self._notice(), self.controls, self._may_take_over()), "notices")
-        self.redrawn(self._draw_question, lambda: (self.station.question, self.controls), "notices")
+        self.redrawn(self._draw_notices, self.notices, "notices")
         ui.timer(_PERIOD, self._look)
 
     @property
@@ -86,6 +87,11 @@ class Page:
     @property
     def is_free(self) -> bool:
         return self.controls and self.station.task is None
+
+    def notices(self) -> tuple[object, ...]:
+        """What is shown under the bar. Whatever slides when this changes is drawn anew, so that its buttons are new."""
+        station = self.station
+        return self._notice(), self.controls, self._may_take_over(), station.question, station.armed
 
     def each_look(self, look: Callable[[], Any]) -> None:
         self._looks.append(look)
@@ -128,7 +134,14 @@ class Page:
     def button(
         self, text: str, do: Callable[[], Any], look: str = "outline", when: Callable[[], Any] | None = None
     ) -> ui.button:
-        return self.enabled(ui.button(text, on_click=self.action(do)).props(f"no-caps {look}"), when)
+        ready_at = time.monotonic() + _NEW_FOR
+
+        def is_ready() -> bool:
+            return time.monotonic() >= ready_at
+
+        button = ui.button(text, on_click=self.action(lambda: do() if is_ready() else None))
+        button.props(f"no-caps data-no-enter {look}")
+        return self.enabled(button, lambda: is_ready() and (when() if when else self.is_free))
 
     def enabled(self, element: _Element, when: Callable[[], Any] | None = None) -> _Element:
         def look() -> None:
@@ -167,6 +180,7 @@ class Page:
             (station.task, "busy", t(station.task or "")),
             (not machine, "off", t("Not connected")),
             (is_moving, "busy", t("Moving")),
+            (station.is_loaded, "loaded", t("Loaded")),
             (True, "ready", t("Ready")),
         )
         style, text = next((style, text) for applies, style, text in states if applies)
@@ -201,11 +215,23 @@ class Page:
             with ui.element().classes("notice").props("role=alert"):
                 ui.label(sentence(t(message)))
                 self.button(t("OK"), lambda: station.tell(""), when=lambda: True)
+        if armed := station.armed:
+            with ui.element().classes("notice question armed"):
+                ui.label(t(armed.prompt))
+                self.button(t(armed.label), lambda: station.confirm(armed), "color=positive")
+                self.button(t("Cancel"), station.disarm)
+        self._draw_question()
 
     def _draw_question(self) -> None:
         if (question := self.station.question) is None:
             return
         t, kind = self.t, self.station.machine.profile.kind
+        if question.choices:
+            with ui.element().classes("notice question"):
+                ui.label(t(question.prompt))
+                for word, meaning in question.choices.items():
+                    self.button(t(meaning), partial(self.station.answer, question, word), when=lambda: True)
+            return
         keys = {"s": t("Skip")} if "s skips" in question.prompt else {}
         keys |= (
             {"u": t("Undo"), "b": t("It broke"), "r": t("Unload")}
@@ -223,7 +249,9 @@ class Page:
             def answer(text: str | None = None) -> Callable[[], None]:
                 return lambda: self.station.answer(question, text or typed.value or "")
 
-            self.enabled(typed, lambda: True).on("keydown.enter", self.action(answer()))
+            self.enabled(typed, lambda: True)
+            if kind == "hand-torsion":  # on any other machine, an answer may set the drive going
+                typed.on("keydown.enter", self.action(answer()))
             self.button(t("Continue"), answer(), "color=positive", lambda: True)
             for key, text in keys.items():
                 self.button(text, answer(key), when=lambda: True)

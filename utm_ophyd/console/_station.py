@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -21,6 +22,7 @@ from ..report._trace import Trace
 from ._jog import Jog
 
 _log = logging.getLogger(__name__)
+_ARMED_FOR = 20.0  # s
 _STOPPED = "stopped from the console."
 
 
@@ -29,7 +31,18 @@ class Question:
     prompt: str
     task: str | None
     suggestion: str  # what a simulated operator would answer
+    choices: dict[str, str]  # the only answers, and what each means
     answer: Future[str] = field(default_factory=Future)
+
+
+@dataclass(eq=False)
+class Armed:
+    """The first of the two acts that start the machine."""
+
+    prompt: str
+    label: str
+    action: Callable[[], None]
+    since: float = field(default_factory=time.monotonic)
 
 
 class Station:
@@ -48,6 +61,7 @@ class Station:
         self._lock = threading.RLock()
         self._ended, self._is_stopped = threading.Event(), False
         self._ended.set()
+        self._armed: Armed | None = None
 
     @property
     def machine(self) -> Any:
@@ -62,6 +76,37 @@ class Station:
         fault: MachineFault | None = machine.fault if (machine := self.machine) else None
         return None if fault and fault.kind in ("operator", "closed") else fault
 
+    @property
+    def is_loaded(self) -> bool:
+        return any(each.axis.state.is_loaded for each in self._axes)
+
+    @property
+    def has_leftover_load(self) -> bool:
+        return any(each.axis.state.has_leftover_load for each in self._axes)
+
+    @property
+    def _axes(self) -> tuple[Machine, ...]:
+        return machine.axes if isinstance(machine := self.machine, Machine) else ()
+
+    @property
+    def armed(self) -> Armed | None:
+        return armed if (armed := self._armed) and time.monotonic() - armed.since < _ARMED_FOR else None
+
+    def arm(self, prompt: str, label: str, action: Callable[[], None]) -> None:
+        """A stop, a jog or any task undoes this."""
+        with self._lock:
+            self._check_it_may_run()
+            self.message, self._armed = "", Armed(prompt, label, action)
+
+    def disarm(self) -> None:
+        self._armed = None
+
+    def confirm(self, armed: Armed) -> None:
+        with self._lock:
+            if armed is self.armed:
+                self.disarm()
+                armed.action()
+
     def tell(self, message: str) -> None:
         self.message = message
 
@@ -70,6 +115,7 @@ class Station:
         if machine := self.machine:
             machine.halt()
         with self._lock:
+            self.disarm()
             self.jog.release()
             if self.lab and self.task:
                 self._is_stopped = True
@@ -82,6 +128,7 @@ class Station:
         with self._lock:
             if self.task or not isinstance(machine := self.machine, Machine) or axis >= len(machine.axes):
                 return self.jog.release(press)
+            self.disarm()
             try:
                 self.jog.hold(press, machine.axes[axis], direction, is_fast=is_fast)
             except UtmError as error:
@@ -112,6 +159,7 @@ class Station:
         with self._lock:
             if self.is_busy:
                 raise RefusedError("The machine is busy. Wait, or stop it.")
+            self.disarm()
             self.task, self.message, self._ended, self._is_stopped = task, "", threading.Event(), False
         threading.Thread(target=self._work, args=(work,), name="utm-console", daemon=True).start()
 
@@ -126,10 +174,7 @@ class Station:
             finally:
                 then()
 
-        if not self.lab:
-            raise RefusedError("Connect to a machine first.")
-        if self.fault:
-            raise RefusedError("Clear the fault first.")
+        self._check_it_may_run()
         self.begin(task, work)
 
     def answer(self, question: Question, text: str) -> None:
@@ -142,6 +187,12 @@ class Station:
         self.stop()
         self._ended.wait()
         self.disconnect()
+
+    def _check_it_may_run(self) -> None:
+        if not self.lab:
+            raise RefusedError("Connect to a machine first.")
+        if self.fault:
+            raise RefusedError("Clear the fault first.")
 
     def _forget_run(self) -> None:
         self.start, self.trace, self.events = None, Trace(None), []
@@ -175,8 +226,9 @@ class Station:
         with self._lock:
             if self._is_stopped:
                 raise MachineFault("operator", _STOPPED)
+            asked = message.kwargs
             self.question = question = Question(
-                message.kwargs.get("prompt", ""), message.kwargs.get("task"), simulated or ""
+                asked.get("prompt", ""), asked.get("task"), simulated or "", asked.get("choices", {})
             )
         try:
             return await asyncio.wrap_future(question.answer)

@@ -17,11 +17,13 @@ from ._entry import entry_form
 from ._page import Page
 
 _TESTING = "Testing"
+_LOADED = "The specimen is loaded. Unload it first."
 
 
 class TestingScreen:
     def __init__(self, page: Page) -> None:
         self._page, self._t, self._station, self._draft = page, page.t, page.station, page.console.draft
+        page.redrawn(self._draw_load_notice, lambda: (self._is_left_loaded(), page.notices()), "notices")
         with ui.element().classes("body"):
             page.redrawn(self._draw, lambda: (self._station.lab, self._phase()), "screen")
 
@@ -63,6 +65,19 @@ class TestingScreen:
             if phase != _TESTING:
                 self._draw_controls(machine, is_entry=phase == "entry")
 
+    def _is_left_loaded(self) -> bool:
+        station = self._station
+        return station.has_leftover_load and not (station.is_busy or station.armed or station.fault)
+
+    def _draw_load_notice(self) -> None:
+        page, t = self._page, self._t
+        if self._is_left_loaded():
+            with ui.element().classes("notice loaded").props("role=alert"):
+                ui.label(t("The specimen is still loaded. Do not open the grips."))
+                page.button(t("Unload it"), self._unload, "color=primary")
+                page.button(t("Go on from the true zero"), lambda: self._arm(from_true_zero=True))
+                page.button(t("New fixture"), self._arm_new_fixture)
+
     def _draw_progress(self) -> None:
         t, line = self._t, ui.label().classes("figure progress")
 
@@ -91,13 +106,13 @@ class TestingScreen:
                 is_powered = machine.profile.drive.kind != "manual"
                 for number, axis in enumerate(machine.axes if is_powered else ()):
                     self._draw_jog(number, is_rotary=axis.profile.axis == "rotary")
-                if is_entry:
-                    page.button(t("Tare"), lambda: self._station.run("Taring", step("tare")))
-                    page.button(t("Preload"), self._preload)
-                else:
-                    page.button(t("Go back"), lambda: self._station.run("Moving", step("go_back")))
+                page.button(t("Unload"), self._unload)
+                page.button(t("Return"), lambda: self._station.run("Returning", plans()["return_to_start"]))
+                # Always there, so that nothing else takes their place under a finger.
+                page.button(t("Tare"), self._tare, when=lambda: is_entry and page.is_free)
+                page.button(t("Preload"), self._preload, when=lambda: is_entry and page.is_free)
             if is_entry:
-                page.button(t("Start"), self._start, "color=positive").classes("main")
+                page.button(t("Start"), self._arm, "color=positive").classes("main")
             else:
                 page.button(t("Next specimen"), self._draft.next_specimen, "color=primary").classes("main")
 
@@ -114,7 +129,23 @@ class TestingScreen:
                 button.props.update({"aria-label": f"{name}, {pace}", "title": f"{name}, {pace}"})
                 self._page.enabled(button)
 
+    def _unload(self) -> None:
+        self._station.run("Unloading", plans()["unload"])
+
+    def _tare(self) -> None:
+        if any(each.axis.state.has_load_from_the_drive for each in self._station.machine.axes):
+            raise RefusedError(_LOADED)
+        self._station.run("Taring", plans()["tare"])
+
+    def _arm_new_fixture(self) -> None:
+        def tare() -> None:
+            self._station.run("Taring", lambda machine: plans()["tare"](machine, new_fixture=True))
+
+        self._station.arm("Only if nothing is gripped: this calls the present load zero.", "Zero the load", tare)
+
     def _preload(self) -> None:
+        if self._station.has_leftover_load:
+            raise RefusedError(_LOADED)
         specimen, plan = self._draft.to_specimen(), plans()[self._draft.plan]
         kind, force = getattr(plan, "test_kind", None) or "tensile", self._options.get("preload") or None
         self._station.run("Preloading", lambda machine: step("seat")(machine, specimen, kind, force))
@@ -123,12 +154,31 @@ class TestingScreen:
     def _options(self) -> dict[str, Any]:
         return self._draft.options.get(self._draft.plan, {})
 
-    def _start(self) -> None:
-        draft, station = self._draft, self._station
-        if refusal := next((each for each in draft.checks(station.machine) if each.verdict == "refused"), None):
+    def _check(self, from_true_zero: bool) -> None:
+        if refusal := next(
+            (each for each in self._draft.checks(self._station.machine) if each.verdict == "refused"), None
+        ):
             raise RefusedError(refusal.text)
+        if self._station.has_leftover_load and not from_true_zero and self._options.get("tare", True):
+            raise RefusedError(_LOADED)
+
+    def _arm(self, *, from_true_zero: bool = False) -> None:
+        """Starting takes two acts, in two places. A machine that is no test frame asks its own first question."""
+        self._check(from_true_zero)
+        if isinstance(self._station.machine, Machine):
+            self._station.arm(
+                "Stand clear. The machine will move.", "Start the test", lambda: self._start(from_true_zero)
+            )
+        else:
+            self._start(from_true_zero)
+
+    def _start(self, from_true_zero: bool) -> None:
+        self._check(from_true_zero)
+        draft, station = self._draft, self._station
         plan = plans()[draft.plan]
         keywords, specimens = keywords_for(plan, self._options), [draft.to_specimen()] if takes_a_specimen(plan) else []
+        if from_true_zero and "tare" in inspect.signature(plan).parameters:
+            keywords["tare"] = False
         if "md" in inspect.signature(plan).parameters:
             keywords["md"] = {"batch": draft.batch, "batch_number": len(draft.tested) + 1}
 

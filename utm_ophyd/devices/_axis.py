@@ -5,26 +5,31 @@ import math
 import statistics
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
+from contextlib import suppress
 from itertools import islice
 
 from .._errors import MachineFault, RefusedError
 from .._profile import Profile
 from ..link import _messages as m
+from ..link._bursts import BurstFilter
 from ..link._configuration import configuration, frame_points
-from ..link._faults import board_fault
+from ..link._faults import RUNAWAY_STAYS, board_fault
 from ..link._feeder import Feeder
 from ..link._link import Link
+from ..link._memo import Memo
 from ..link._transport import Transport
 from ._moves import Move
 from ._readings import Reading, Scale
+from ._state import MachineState
 
 _log = logging.getLogger(__name__)
 
 SETTLING_SAMPLES = 5  # after a change, until the converter's filter shows nothing of what came before
 _RECENT = 1024
 _GAUGE_ZERO_SAMPLES = 10
+_FIRST_READINGS = 5
 _FIRST_SAMPLES_WITHIN = 5.0
 _CLOCK_DRIFT = 0.01  # twice what a ceramic resonator may be off
 
@@ -39,6 +44,10 @@ class Axis:
         self.link: Link = Link(transport, self, other.link if other else None)
         self.feeder = Feeder(self.link)
         self.scale = Scale(profile)
+        self.state = MachineState(self)
+        self.bursts = BurstFilter()
+        self.is_sign_proven = False  # the load has followed the drive since the last tare
+        self.awaited = 0  # calls of `next_readings` that are not yet done
         self.listeners: list[Callable[[list[Reading]], None]] = []  # called on the link's thread: be quick
         self.status = m.Status(*[0] * len(m.Status._fields))
         self.has_been_driven = False
@@ -47,10 +56,10 @@ class Axis:
         self._interlock: MachineFault | None = None
         self._clock_offset = math.inf
 
-    def connect(self, profile_for: Callable[[bool], Profile] | None = None) -> None:
-        """Greet and configure the board, and clear an old fault whose cause has gone.
+    def connect(self, profile_for: Callable[[Memo], Profile] | None = None) -> None:
+        """Greet and configure the board, and clear an old fault whose cause has gone, unless it is a runaway.
 
-        `profile_for` is told whether the board is simulated, and gives the profile to use.
+        `profile_for` is given what the board remembers, and gives the profile to use.
         """
         self.scale.forget_counters()
         self._clock_offset = math.inf
@@ -61,8 +70,11 @@ class Axis:
             coast = configuration(self.profile).coast_ms / 1000
             with self._news:
                 self._news.wait_for(lambda: self.status.state != m.State.RUNNING, timeout=1 + coast)
-            self.configure(profile_for(self.is_simulated) if profile_for else self.profile)
-            if self.status.fault:
+            memo = self.state.recall()
+            self.configure(profile_for(memo) if profile_for else self.profile)
+            if self.has_run_away:
+                _log.warning("The machine is stopped (%s) %s", board_fault(self.status), RUNAWAY_STAYS)
+            elif self.status.fault:
                 earlier = board_fault(self.status)
                 if self.link.send(m.Clear()).result().reply == m.Reply.OK:
                     _log.warning("Cleared the fault that last stopped this machine (%s)", earlier)
@@ -85,17 +97,29 @@ class Axis:
             )
 
     def configure(self, profile: Profile) -> None:
-        self.link.ask(configuration(profile))
+        self.link.configure(configuration(profile))
         for point in frame_points(profile):
             self.link.ask(point)
         with self.link.lock:
             self.profile = profile
             self.scale.use(profile)
         try:
-            self.next_readings(1).result(_FIRST_SAMPLES_WITHIN)
+            self.next_readings(_FIRST_READINGS).result(_FIRST_SAMPLES_WITHIN)
         except TimeoutError:
             raise MachineFault("cell-silent", "the board sends no samples. Run `utm flash`.") from None
-        self.tare(self.scale.zero)
+        self.tare(self.state.zero)
+        self.state.catch_up()
+
+    def close(self) -> None:
+        with suppress(MachineFault, RefusedError):
+            if not self.link.lost:
+                self.link.stop().result()
+                self.state.catch_up()
+        self.link.close()
+
+    @property
+    def has_run_away(self) -> bool:
+        return self.status.fault == m.Fault.RUNAWAY
 
     @property
     def is_simulated(self) -> bool:
@@ -159,7 +183,23 @@ class Axis:
         with self.link.lock:
             if fault := self.fault:
                 raise fault
-            return self.feeder.run((move.on_the_wire(self.profile, self.scale), move.cycle) for move in moves)
+            outcome = self.feeder.run(self._segments(moves))
+        outcome.add_done_callback(self._note_end)
+        return outcome
+
+    def _segments(self, moves: Iterable[Move]) -> Iterator[tuple[m.Segment, int]]:
+        for number, move in enumerate(moves):
+            if not move.is_standstill:
+                self.state.before_motion()
+            # Only the first, and only until it has met a load: later a specimen that recovers could look the same.
+            is_guarded = move.is_guarded or (move.is_guarded is None and not number and not self.is_sign_proven)
+            segment = move.on_the_wire(self.profile, self.scale)
+            if is_guarded and move.shape == m.Shape.RAMP and self.identity.is_current:
+                segment = segment._replace(until=segment.until | m.Until.REVERSED)
+            yield segment, move.cycle
+
+    def _note_end(self, outcome: Future[m.End]) -> None:
+        self.is_sign_proven |= not outcome.exception() and outcome.result() == m.End.LOAD
 
     def stop(self, failure: MachineFault | None = None) -> None:
         """Send a stop, and wait for nothing. Safe from any thread, and in a signal handler."""
@@ -176,20 +216,27 @@ class Axis:
         self._interlock = None
 
     def clear_fault(self) -> None:
+        """A runaway is cleared only for a person who has been told of it, and not if reconnecting finds one."""
         self.release()
+        was_told = self.has_run_away and not self.link.lost
         if self.link.lost:
             self.connect()
-        self.clear_board_fault()
+        if was_told:
+            self.link.ask(m.Clear())
+        else:
+            self.clear_board_fault()
 
     def clear_board_fault(self) -> None:
-        """Leaves the operator's stop in force."""
+        """Leaves a runaway, and the operator's stop, in force."""
+        if self.has_run_away:
+            raise board_fault(self.status)
         self.link.ask(m.Clear())
 
     def tare(self, zero: float) -> None:
         """Take `zero` counts as no load, zero the extensometer, and begin to look for a new specimen."""
         self.link.ask(m.Tare(round(zero)))
         with self.link.lock:
-            self.scale.zero = zero
+            self.scale.zero, self.is_sign_proven = zero, False
             load = self.load
             if openings := [each.gauge for each in self.recent(_GAUGE_ZERO_SAMPLES) if not math.isnan(each.gauge)]:
                 self.scale.gauge_zero += statistics.median(openings)
@@ -210,6 +257,7 @@ class Axis:
             gathered.extend(readings)
             if self.link.lost or len(gathered) >= SETTLING_SAMPLES + count:
                 self.listeners.remove(gather)
+                self.awaited -= 1
                 if self.link.lost:
                     future.set_exception(self.link.lost)
                 else:
@@ -217,16 +265,22 @@ class Axis:
 
         with self.link.lock:
             self.listeners.append(gather)
+            self.awaited += 1
             gather([])
         return future
 
     def on_samples(self, samples: list[m.Sample]) -> None:
+        if judged := self.bursts.feed(samples):
+            self._take(judged)
+
+    def _take(self, samples: list[m.Sample]) -> None:
         readings = [self.scale.read(sample, *self.feeder.identify(sample.segment)) for sample in samples]
         # The message that came soonest is the best witness, for as long as the clocks cannot have drifted apart.
         drift = _CLOCK_DRIFT * (readings[-1].time - self._recent[-1].time) if self._recent else 0.0
         self._clock_offset = min(self._clock_offset + drift, self.link.transport.now() - readings[-1].time)
         self._recent.extend(readings)
         self.has_been_driven |= self.feeder.is_running and any(each.flags & m.Flag.MOVING for each in samples)
+        self.state.on_readings()
         self._tell_listeners(readings)
 
     def on_status(self, status: m.Status) -> None:
@@ -238,6 +292,8 @@ class Axis:
             self._news.notify_all()
 
     def on_lost(self, fault: MachineFault) -> None:
+        if held := self.bursts.flush():
+            self._take(held)
         self.feeder.on_lost(fault)
         self._stop_the_other(fault)
         self._tell_listeners([])

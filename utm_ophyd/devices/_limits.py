@@ -1,5 +1,6 @@
 """Typed values, checked against what a machine can do."""
 
+from .._calibration import DERATED, is_derated
 from .._errors import RefusedError
 from .._profile import Profile
 from .._units import Quantity, quantity
@@ -33,6 +34,6 @@ def checked_load(profile: Profile, value: Quantity, name: str) -> float:
     if abs(load) >= most:
         raise RefusedError(
             f"{name} needs {load:.5g} {unit}, beyond {profile.name}. Stay under {most:.5g} {unit}, "
-            "or use a smaller section."
+            f"or use a smaller section.{f' {DERATED}' * is_derated(profile)}"
         )
     return load

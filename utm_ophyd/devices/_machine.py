@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 from bluesky import Msg
 from ophyd import Component, Device, Kind
 
-from .._calibration import Calibration, calibrated
+from .._calibration import Calibration, calibrated, newest
 from .._errors import MachineFault, RefusedError
 from .._instrument import Store
 from .._profile import Profile
 from .._specimen import Specimen
+from ..link._memo import Memo
 from ..link._messages import State
 from ..link._transport import Transport
 from ._axis import Axis
@@ -33,6 +34,10 @@ class Mounted(NamedTuple):
 
     specimen: Specimen | None = None
     test: str = "tensile"
+
+
+class StillMounted(Mounted):
+    """The specimen that the last test left loaded, which a simulation does not change for a fresh one."""
 
 
 class Machine(Device):
@@ -65,8 +70,8 @@ class Machine(Device):
         self.on_mount: Callable[[Specimen | None, str], None] | None = None
         self.on_question: Callable[[Msg], str | None] = lambda question: None
         self.store: Store | None = None
-        self.start_position = 0.0
-        self.has_trusted_zero = False
+        self.trusts_gain = False  # the profile's, which a simulation of that very profile does have
+        self.can_ask = False  # the RunEngine that is running it answers questions, even with no terminal
         self.awaits_detectors = False  # which take their time by the wall clock, so a simulation must too
         self._closing = threading.Event()
         self._publisher = threading.Thread(target=self._publish, name="utm-signals", daemon=True)
@@ -137,15 +142,28 @@ class Machine(Device):
         known = list(calibrations)
         for each in self.axes:
             each.axis.connect(partial(each._choose, known))
-            each.load_cell.zero.put(each.axis.scale.zero)
+            each.load_cell.show_zero()
             each._publisher.start()
         self._await_interlock()
 
     def calibrate(self, calibration: Calibration) -> None:
         """Apply a new calibration from now on."""
         calibrations = {**self.calibrations, calibration.kind: calibration}
-        self.axis.configure(calibrated(self.nominal_profile, calibrations))
-        self.calibrations = calibrations
+        self.axis.configure(self._applied(calibrations))
+
+    def derate(self, is_wanted: bool) -> None:
+        """A force calibration needs the whole of an unproven cell's range."""
+        trusts_gain = self.trusts_gain or not is_wanted
+        if (profile := calibrated(self.nominal_profile, self.calibrations, trusts_gain=trusts_gain)) != self.profile:
+            self.axis.configure(profile)
+
+    def leftover_load(self) -> str | None:
+        """What to tell whoever is about to open the grips."""
+        states = [each.axis.state for each in self.axes]
+        if any(state.mover and state.is_load_unknown for state in states):
+            return "The specimen may still be loaded."
+        loaded = [state.describe_load() for state in states if state.has_load_from_the_drive]
+        return f"The specimen is still loaded, at {' and '.join(loaded)}." if loaded else None
 
     def clear_fault(self) -> None:
         """Let the machine move again, reconnecting if need be. Raises if the cause is still there."""
@@ -160,7 +178,7 @@ class Machine(Device):
             each._closing.set()
             if each._publisher.is_alive():
                 each._publisher.join()
-            each.axis.link.close()
+            each.axis.close()
         if self.camera:
             self.camera.close()
 
@@ -169,11 +187,17 @@ class Machine(Device):
         if self.other:
             self.axis.next_readings(1).result()
 
-    def _choose(self, calibrations: Iterable[Calibration], simulated: bool) -> Profile:
-        own = [each for each in calibrations if each.is_for(self.nominal_profile, simulated)]
-        self.calibrations = {each.kind: each for each in sorted(own, key=lambda each: each.time)}
-        profile = calibrated(self.nominal_profile, self.calibrations)
-        self.axis.scale.zero = profile.load_cell.zero_counts
+    def _choose(self, stored: Iterable[Calibration], memo: Memo) -> Profile:
+        profile, simulated = self.nominal_profile, self.is_simulated
+        return self._applied(
+            newest(stored, memo.force_calibration(profile, simulated=simulated), profile, simulated=simulated)
+        )
+
+    def _applied(self, calibrations: dict[str, Calibration]) -> Profile:
+        profile = calibrated(self.nominal_profile, calibrations, trusts_gain=self.trusts_gain)
+        self.calibrations = calibrations
+        if force := calibrations.get("force"):
+            self.axis.state.keep_calibration(force)
         return profile
 
     @property
@@ -181,8 +205,10 @@ class Machine(Device):
         return f"fault: {self.fault.kind}" if self.fault else State(self.axis.status.state).name.lower()
 
     def _mount(self, mounted: Mounted) -> Mounted:
-        if self.on_mount:
+        if self.on_mount and not isinstance(mounted, StillMounted):
             self.on_mount(*mounted)
+            if mounted.specimen:
+                self.axis.state.note_new_specimen()
         return mounted
 
     def _publish(self) -> None:

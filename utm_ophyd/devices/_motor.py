@@ -56,7 +56,8 @@ class Motor(Device, PositionerBase):
             self.stop(success=True)
             self._move.exception()
         speed = self.velocity.get() / 60 * (1 if target >= self.position else -1)
-        self._move, self._is_stop_expected = self._axis.run([Move(rate=speed, position=target)]), False
+        move = Move(rate=speed, position=target, is_guarded=False)  # it is asked for a place, whatever the load
+        self._move, self._is_stop_expected = self._axis.run([move]), False
         status = MoveStatus(self, target, timeout=timeout)
         if moved_cb:
             status.add_callback(lambda done: moved_cb(done, obj=self))

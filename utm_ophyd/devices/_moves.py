@@ -25,6 +25,11 @@ class Move:
     break_above: float = 0.0  # a smaller peak is seating, and its loss is no break
     speed_limit: float = 0.0  # per second; 0 for the machine's own
     cycle: int = 0
+    is_guarded: bool | None = None  # a ramp ends if the load grows against it; by default, until the sign is proven
+
+    @property
+    def is_standstill(self) -> bool:
+        return self.shape == Shape.HOLD and self.control == Control.POSITION
 
     def on_the_wire(self, profile: Profile, scale: Scale) -> Segment:
         extension = self.extension or 0.0

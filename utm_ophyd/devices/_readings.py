@@ -54,6 +54,7 @@ class Scale:
 
     def forget_contact(self, position: float, load: float) -> None:
         self.origin, self.extension = position - self.deflection(load), 0.0
+        self.began_loaded = abs(load) > _TOUCHING * self._noise  # so the origin is not where the load begins
         self._side = 0  # on which the specimen first took load
         self._sense = 0.0  # has the sign of the load, and is zero in the slack
         self._touching = 0

@@ -4,7 +4,7 @@ import math
 from concurrent.futures import Future
 from typing import Any
 
-from ophyd import Component, Device, Kind
+from ophyd import Component, Device, Kind, Signal
 from ophyd.status import Status, StatusBase
 
 from .._errors import MachineFault
@@ -54,6 +54,10 @@ class LoadCell(_Sensor):
         super().__init__(prefix, **kwargs)
         self.readback.units = self._axis.profile.units.load
 
+    def show_zero(self) -> None:
+        """Tell `zero` of one that was set without it."""
+        Signal.put(self.zero, self._axis.scale.zero)
+
     @property
     def _load(self) -> float:
         reading = self._latest
@@ -70,7 +74,7 @@ class LoadCell(_Sensor):
         return self._axis.profile.load_cell.counts_per_unit
 
     def _tare(self, zero: float) -> float:
-        self._axis.tare(float(zero))
+        self._axis.state.declare_zero(float(zero))
         return float(zero)
 
     def _problem(self, reading: Reading) -> MachineFault | None:

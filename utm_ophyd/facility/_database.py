@@ -14,6 +14,7 @@ from ._motor_record import MotorRecord
 from ._records import FAILED, FINE, LINK_LOST, UNREADABLE, Client, OnPut, Real, Record, Text, Whole, Word
 
 _log = logging.getLogger(__name__)
+_NEW_FIXTURE = 2  # written to `tare`
 _TARE_READINGS = 20
 
 
@@ -90,17 +91,20 @@ class Database:
     async def _tare(self, value: int, client: Client) -> None:
         self._gate.check(client)
         if value:
-            await asyncio.to_thread(self._zero_the_loads)
+            await asyncio.to_thread(self._zero_the_loads, value == _NEW_FIXTURE)
             await self.refresh()
 
-    def _zero_the_loads(self) -> None:
+    def _zero_the_loads(self, is_new_fixture: bool) -> None:
         if any(each.motor.moving for each in self._machine.axes):
             raise RefusedError("The machine is moving. Stop it, then tare.")
         for each in self._machine.axes:
             readings = each.axis.next_readings(_TARE_READINGS).result()
             if any(math.isnan(reading.load) for reading in readings):
                 raise each.fault or RefusedError("The cell gave a bad reading. Tare again.")
-            each.load_cell.zero.put(statistics.median(reading.raw for reading in readings))
+            raw = statistics.median(reading.raw for reading in readings)
+            if not is_new_fixture:
+                each.axis.state.check_it_may_be_tared(raw)
+            each.load_cell.zero.put(raw)
 
 
 def _readings(machine: Machine) -> dict[str, tuple[float, str]]:

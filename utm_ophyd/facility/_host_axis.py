@@ -1,6 +1,6 @@
 """The virtual board's axis, with a real positioner following its count of steps."""
 
-from ..link._messages import Configure, End, Fault
+from ..link._messages import Configure, End, Fault, News
 from ..sim._virtual.axis import Axis
 from ..sim._virtual.load import LAG, Load
 from ._stage import Stage
@@ -74,6 +74,7 @@ class HostAxis(Axis):
         if not (self.has_work or self.is_moving):
             if away > _DEAD_BAND:  # between plans, it is its owner's to move
                 self.position = self._sent = measured
+                self.news |= News.JOGGED
         elif away > self._most_behind:
             self.trip(Fault.FELL_BEHIND)
 

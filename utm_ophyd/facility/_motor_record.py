@@ -90,7 +90,8 @@ class MotorRecord:
     async def _run_to(self, target: float) -> End:
         is_forward = target >= self._axis.position
         speed = self._machine.motor.velocity.get() / 60
-        self._move = move = self._axis.run([Move(rate=speed if is_forward else -speed, position=target)])
+        order = Move(rate=speed if is_forward else -speed, position=target, is_guarded=False)
+        self._move = move = self._axis.run([order])
         await self.fields["VAL"].show(target)
         await self.fields["TDIR"].show_if_new(int(is_forward))
         await _ended(move)

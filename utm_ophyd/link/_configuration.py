@@ -40,7 +40,7 @@ def configuration(profile: Profile) -> Configure:
         heartbeat_ms=round(profile.heartbeat_timeout * 1000),
         enable_delay_ms=round(profile.drive.enable_delay * 1000),
         role=Role.LINEAR if profile.rotation else Role.ROTARY if profile.name.endswith(ROTATION_SUFFIX) else Role.ALONE,
-        **_servo_fields(profile),
+        **_drive_fields(profile),
     )
 
 
@@ -53,9 +53,11 @@ def frame_points(profile: Profile) -> list[FramePoint]:
     ]
 
 
-def _servo_fields(profile: Profile) -> dict[str, Any]:
+def _drive_fields(profile: Profile) -> dict[str, Any]:
     drive, full_speed, rest = profile.drive, profile.travel.max_speed, 0.0
-    if isinstance(drive, Stepper | Positioner):
+    if isinstance(drive, Stepper):
+        return {"rest_ms": drive.wide_pulse_us}
+    if isinstance(drive, Positioner):
         return {}
     if isinstance(drive, FrequencyDrive):
         full_speed, lag, coast = drive.speed_at(drive.synchronous_rpm), drive.lag, drive.ramp + 3 * drive.lag

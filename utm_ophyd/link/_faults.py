@@ -56,6 +56,14 @@ _REFUSALS = {
     Reply.UNCONFIGURED: "it has no configuration. Connect again",
     Reply.BUSY: "it is moving. Let go of the jog buttons, and try again",
 }
+RUNAWAY_STAYS = (
+    "A runaway stays latched until a person clears it. Mend its cause first; then run `utm doctor --clear-runaway`, "
+    "or call machine.clear_fault()."
+)
+OLD_FIRMWARE = (
+    "The board's firmware is old: it forgets the position and a runaway at every command, and guards badly against "
+    "a reversed cell. Run `utm flash`."
+)
 POSITION_LOST = "The position was lost: home the machine before you trust its travel limits."
 
 

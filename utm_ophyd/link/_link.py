@@ -20,6 +20,7 @@ _log = logging.getLogger(__name__)
 _PULSE = 0.1  # s between heartbeats, and between repeats of a command
 _BOOT_TIME = 4.0  # opening the port resets an Arduino, and its bootloader waits
 _SILENCE = 1.5
+_GRACE = 0.5  # s beyond the board's own time-out
 _MOST_REPEATS = 50
 
 
@@ -49,6 +50,8 @@ class Link:
         self._requests: deque[_Request] = deque()
         self._deframer = Deframer()
         self._number = 0
+        self._patience = _SILENCE
+        self._memo_page: m.MemoPage | None = None
 
     @property
     def is_quiet(self) -> bool:
@@ -63,7 +66,7 @@ class Link:
         self.close()
         self.transport.open()
         try:
-            identity = self._greet()
+            self.identity = identity = self._greet()
         except BaseException:
             self.transport.close()
             raise
@@ -105,6 +108,22 @@ class Link:
         if status.reply != m.Reply.OK:
             raise refusal(command, status)
         return status
+
+    def configure(self, configuration: m.Configure) -> None:
+        """The host then bears a silence for as long as the board does."""
+        if configuration.drive == m.DriveKind.STEPPER and configuration.rest_ms and not self.identity.is_current:
+            raise RefusedError("This board's firmware is too old for drive.step_pulse. Run `utm flash`.")
+        self.ask(configuration)
+        self._patience = max(_SILENCE, configuration.heartbeat_ms / 1000 + _GRACE)
+
+    def recall(self, page: int) -> m.MemoPage:
+        """A report is sent once, so one that is lost is asked for again."""
+        for _ in range(_MOST_REPEATS):
+            self._memo_page = None
+            self.ask(m.Recall(page))
+            if (report := self._memo_page) and report.page == page:
+                return report
+        raise _unplugged("the board's answers are damaged")
 
     def stop(self) -> Future[m.Status]:
         """Send Stop now. Whatever was waiting is dropped, so that no repeat can start the drive again."""
@@ -168,6 +187,8 @@ class Link:
             report = m.decode_report(payload)
             if isinstance(report, m.Status):
                 status = report
+            elif isinstance(report, m.MemoPage):
+                self._memo_page = report
             if isinstance(report, m.Sample | m.Status):
                 self._silence = 0.0
                 if has_reset := not report.flags & m.Flag.GREETED:
@@ -183,7 +204,7 @@ class Link:
             self._take(status)
         # Board time counts too, as a simulation's runs ahead of the wall's.
         board_seconds = ((self._board_us - self._sent_at_board_us) & 0xFFFFFFFF) / 1e6
-        if self._silence > _SILENCE:
+        if self._silence > self._patience:
             self._lose(_unplugged("the board fell silent"))
         elif max(now - self._sent_at, board_seconds) >= _PULSE:
             self._transmit()
@@ -206,7 +227,7 @@ class Link:
             if not request.tries:
                 request.number = self._number = (self._number + 1) % 256
             request.tries += 1
-            if request.tries > _MOST_REPEATS:
+            if request.tries > max(_MOST_REPEATS, self._patience / _PULSE):
                 return self._lose(_unplugged("the board does not hear commands"))
             command = request.command
         self._sent_at, self._sent_at_board_us = time.monotonic(), self._board_us

@@ -8,6 +8,8 @@ PROTOCOL_VERSION = 1
 BAUD_RATE = 115_200
 NO_PIN = 0xFF
 ACTIVE_LOW = 0x80
+MEMO_SIZE, MEMO_PAGE_SIZE = 64, 16
+LONGEST_BURST = 6  # of corrupt readings, that a board waits out
 PIN_ORDER = (
     "drive.forward", "drive.reverse", "drive.enable", "load_cell.data", "load_cell.clock", "encoder.a", "encoder.b",
     "switches.upper_limit", "switches.lower_limit", "switches.emergency_stop",
@@ -56,6 +58,7 @@ class Until(IntFlag):
     EXTENSION = 4
     TIME = 8
     BREAK = 16
+    REVERSED = 32  # the load grows against the travel
 
 
 class End(IntEnum):
@@ -69,6 +72,7 @@ class End(IntEnum):
     YIELD = 6
     STOP = 7
     FAULT = 8
+    REVERSED = 9
 
 
 class State(IntEnum):
@@ -131,6 +135,15 @@ class Flag:
     MOVING = 8
     SPEED_LIMITED = 16
     GAUGE_VALID = 32
+    LOAD_DOUBTED = 64  # corrupt, unless the next undoubted load has JUMPED
+    LOAD_JUMPED = 128
+
+
+class News(IntFlag):
+    """What has happened to the position since a host last heard of it."""
+
+    DISPLACED = 1  # its count began anew, or was lost
+    JOGGED = 2
 
 
 class Hello(NamedTuple):
@@ -164,7 +177,7 @@ class Configure(NamedTuple):
     least_move: int = 0
     lag_ms: int = 0
     coast_ms: int = 0
-    rest_ms: int = 0
+    rest_ms: int = 0  # for a stepper, the width of a step pulse in µs
 
 
 class Segment(NamedTuple):
@@ -213,6 +226,15 @@ class FramePoint(NamedTuple):
     deflection: int
 
 
+class Recall(NamedTuple):
+    page: int
+
+
+class Remember(NamedTuple):
+    news_heard: int
+    memo: bytes
+
+
 class Identity(NamedTuple):
     protocol: int
     major: int
@@ -221,6 +243,11 @@ class Identity(NamedTuple):
     platform: int
     drive_kinds: int  # one bit for each DriveKind
     role: int  # as it was last configured
+
+    @property
+    def is_current(self) -> bool:
+        """Firmware 0.1 has no memo, no wide step pulses, and no end for a reversed load."""
+        return (self.major, self.minor) >= (0, 2)
 
 
 class Status(NamedTuple):
@@ -247,8 +274,17 @@ class Sample(NamedTuple):
     gauge: int  # the extensometer's newest conversion
 
 
-Command = Hello | Heartbeat | Configure | Segment | Stop | Pause | Resume | Clear | ZeroPosition | Tare | FramePoint
-Report = Identity | Status | Sample
+class MemoPage(NamedTuple):
+    page: int
+    news: int
+    content: bytes
+
+
+Command = (
+    Hello | Heartbeat | Configure | Segment | Stop | Pause | Resume | Clear | ZeroPosition | Tare | FramePoint
+    | Recall | Remember
+)  # fmt: skip
+Report = Identity | Status | Sample | MemoPage
 
 _COMMANDS: dict[int, tuple[Any, Struct]] = {
     0x01: (Hello, Struct("<B")),
@@ -262,11 +298,14 @@ _COMMANDS: dict[int, tuple[Any, Struct]] = {
     0x09: (ZeroPosition, Struct("")),
     0x0A: (Tare, Struct("<i")),
     0x0B: (FramePoint, Struct("<Bii")),
+    0x0C: (Recall, Struct("<B")),
+    0x0D: (Remember, Struct(f"<B{MEMO_SIZE}s")),
 }
 _REPORTS: dict[int, tuple[Any, Struct]] = {
     0x81: (Identity, Struct("<BBBBBBB")),
     0x82: (Status, Struct("<BBBBBBBBHi")),
     0x83: (Sample, Struct("<HIiiiHBi")),
+    0x84: (MemoPage, Struct(f"<BB{MEMO_PAGE_SIZE}s")),
 }
 _LAYOUTS = {kind: (bytes([code]), layout) for code, (kind, layout) in (_COMMANDS | _REPORTS).items()}
 

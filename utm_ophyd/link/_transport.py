@@ -53,7 +53,10 @@ class SerialTransport:
         return time.monotonic()
 
     def write(self, data: bytes) -> None:
-        self._serial.write(data)
+        # pyserial raises this whenever the time has passed, though every byte may have gone. If some have not,
+        # the frame fails its check and is sent again; a board that is really gone falls silent.
+        with suppress(serial.SerialTimeoutException):
+            self._serial.write(data)
 
     def close(self) -> None:
         with suppress(OSError):  # an unplugged port is as closed as it can be

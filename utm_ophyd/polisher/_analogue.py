@@ -8,6 +8,7 @@ from typing import Any
 
 from .._errors import MachineFault, RefusedError
 from ..link import _messages as m
+from ..link._bootloader import check_led_pin
 from ..link._configuration import pin_codes
 from ..link._faults import board_fault
 from ..link._feeder import Feeder
@@ -75,6 +76,9 @@ class Analogue:
         return self.lost or (_in_a_polishers_words(self._status) if self._status.fault else None)
 
     def open(self) -> None:
+        pins = {f"board.{key}": pin for key, pin in self._profile.board or () if pin}
+        for warning in check_led_pin(pins, ("board.run", "board.head")):
+            _log.warning("%s", warning)
         self._before: m.Sample | None = None
         self._time = self._frequency = 0.0
         identity = self._link.open()
@@ -82,7 +86,7 @@ class Analogue:
             self._link.stop().result()
             with self._news:
                 self._news.wait_for(lambda: self._status.state != m.State.RUNNING, 2 * self._profile.drive.ramp + 1)
-            self._link.ask(configuration(self._profile))
+            self._link.configure(configuration(self._profile))
             if earlier := self.fault:
                 self._link.ask(m.Clear())
                 _log.warning("Cleared the fault that last stopped this machine (%s)", earlier)

@@ -132,7 +132,7 @@ def describe_calibration(
             f"Class {met:g}, by the error, repeatability and resolution limits of ISO 7500-1; "
             "not counting the reference's own error."
             if met
-            else "No class of ISO 7500-1 is met, or fewer than three loads lie in the top 80 % of the range."
+            else f"No class of ISO 7500-1 is met. {values.get('why_no_class', '')}"
         ),
         plain(f"Within 1 % from {lowest:.4g} {load} up." if lowest else "No load is within 1 %."),
     )

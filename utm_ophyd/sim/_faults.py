@@ -8,6 +8,7 @@ from .._units import quantity
 FAULT_KINDS = (
     "cell-unplugged", "cell-spike", "cell-saturated", "cell-stuck", "encoder-unplugged", "stall", "grip-slip",
     "runaway", "limit", "estop", "line-noise", "board-reset", "unplug", "camera-unplugged",
+    "cell-burst", "switch-noise", "usb-dropout", "power-cut",
 )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from bluesky import Msg
 from .._specimen import Specimen
 from ..link._transport import READ_TIMEOUT
 from ._simulation import Simulation
+from ._surroundings import BOOT_TIME
 
 _SLICE = 0.05
 _CAMERA_WAIT = 0.004
@@ -20,7 +21,7 @@ class _Cable:
 
     def __init__(self, bench: "InProcessPort", simulation: Simulation) -> None:
         self._bench, self.simulation = bench, simulation
-        self._is_reading = False
+        self._is_reading = self._was_closed = False
         self._output = b""
 
     @property
@@ -36,7 +37,12 @@ class _Cable:
         return self.simulation.rig.time
 
     def open(self) -> None:
-        """It is always open: the simulated machine outlives a connection, as a real one does."""
+        """The machine outlives a connection, and each later one restarts its board."""
+        with self._bench.news:
+            if self._was_closed and not self.simulation.is_unplugged:
+                self._was_closed, self._output = False, b""
+                self.simulation.open_port()
+                self._bench.boot()
 
     def read(self) -> bytes:
         with self._bench.news:
@@ -57,7 +63,7 @@ class _Cable:
             self._bench.news.notify_all()
 
     def close(self) -> None:
-        """See `open`."""
+        self._was_closed = True
 
 
 class InProcessPort(_Cable):
@@ -66,12 +72,18 @@ class InProcessPort(_Cable):
     def __init__(self, simulation: Simulation, *, realtime: bool = False) -> None:
         super().__init__(self, simulation)
         self.cables = [self, *(_Cable(self, each) for each in simulation.axes[1:])]
+        self.is_host_waiting: Callable[[], bool] = lambda: False
         self.is_host_behind: Callable[[], bool] = lambda: False
         self.advance: Callable[[float], None] = simulation.advance  # a camera steps in here
         self.is_camera_behind: Callable[[], bool] = lambda: False
         self.news = threading.Condition()
         self._is_realtime = realtime
         self._clock = time.monotonic()
+
+    def boot(self) -> None:
+        """Pass the bootloader's time at once, unless that would cost another board its heartbeat."""
+        if not (self._is_realtime or self.simulation.is_busy):
+            self.advance(BOOT_TIME)
 
     def mount(self, specimen: Specimen | None, test: str) -> None:
         """Stand in for the operator: take out the last specimen and, for a new one, jog back and put it in."""
@@ -101,6 +113,8 @@ class InProcessPort(_Cable):
                 self.advance(_SLICE)
                 if not simulation.is_busy or self.is_camera_behind():
                     break
+        elif is_read and not self._is_realtime and not simulation.is_busy and self.is_host_waiting():
+            self.advance(_SLICE)
         elif self.news.wait(READ_TIMEOUT / 2) and any(cable.has_output for cable in self.cables):
             return
         else:

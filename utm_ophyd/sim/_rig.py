@@ -3,12 +3,12 @@
 import math
 import random
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from .._profile import ADC_FULL_SCALE, Profile
 from .._profile.drives import Stepper
 from ..link._configuration import pin_codes
-from ..link._messages import Switch
+from ..link._messages import LONGEST_BURST, Switch
 from ._faults import PlannedFault
 from ._load_train import LoadTrain
 from ._movers import mover_for
@@ -19,6 +19,8 @@ _CELL_OFFSET = 0.0002  # of the capacity: a cell's zero drifts from the profile'
 _SLIP_SHARE = 0.3
 _SLIPS_ABOVE = 0.1  # of the specimen's strength
 _SPIKE = 0.4  # of the capacity
+_NOISE_WIDTHS, _NOISE_GAPS = (100e-6, 500e-6), (0.005, 0.05)  # s, of pulses on the stops' wires
+_DROPOUT = 3.0  # s
 _GAUGE_STOP = 1.05  # of its travel, where an extensometer meets its end stop
 _UPPER, _LOWER, _ESTOP, *_, _INTERLOCK = map(int, Switch)
 
@@ -29,10 +31,11 @@ class Rig:
         self.pins = pin_codes(profile.pins)
         self.outputs = Outputs()
         self.mover = mover_for(profile)
+        self.has_stepper = self.mover is None
         self.other: Rig | None = None  # the other axis of the same bench
         self.time = 0.0
         self.position = 0.0  # of the screw, from where it was at the start
-        self.encoder = 0
+        self.encoder = self._missed = 0
         self.load = 0.0
         self.hung_load = 0.0  # weights on the cell
         self.buttons = 0
@@ -48,7 +51,9 @@ class Rig:
         self._encoder_scale = profile.encoder_counts_per_unit
         self._steps = 0
         self.last_step_at, self._step_interval, self._direction = -math.inf, 0.0, 1
-        self._tripped_switch = 0
+        self._tripped_switch = self._noisy_switch = 0
+        self._noise_changes_at = self._usb_returns_at = math.inf
+        self._burst: list[Callable[[int], int]] = []
         self._updated_at = self._converted_load = self._last_opening = 0.0
         self._means = deque([0.0] * _FILTER_LENGTH, maxlen=_FILTER_LENGTH)
         self._gauge_means = deque([0.0] * _FILTER_LENGTH, maxlen=_FILTER_LENGTH)
@@ -66,6 +71,10 @@ class Rig:
         self._is_parked_well, stroke = opening is None, self.profile.travel.stroke
         self._lower_switch = self.position - (stroke if opening is None else opening)
         self._upper_switch = self.position + stroke if opening is None else self._lower_switch + stroke
+        self.grip(train)
+
+    def grip(self, train: LoadTrain | None) -> None:
+        """Change the specimen where the crosshead is. The switches stay where they are."""
         self.train, self._mounted_at, self.load = train, self.position, 0.0
 
     def inject(self, kind: str) -> None:
@@ -75,6 +84,16 @@ class Rig:
             self.other.faults.add(kind)
         if kind == "limit":
             self._tripped_switch = _UPPER if self._direction > 0 else _LOWER
+        if kind == "cell-burst":
+            self._burst = [self._corruption()] * self._random.randint(2, LONGEST_BURST)
+        if kind == "switch-noise":
+            self._noise_changes_at = self.time + self._random.uniform(*_NOISE_GAPS)
+        if kind == "usb-dropout":
+            self._usb_returns_at = self.time + _DROPOUT
+
+    def mend(self) -> None:
+        """Take every fault away."""
+        self.faults.clear()
 
     @property
     def switches(self) -> int:
@@ -85,6 +104,7 @@ class Rig:
             pressed |= _INTERLOCK
         if self.faults:
             pressed |= ("estop" in self.faults) * _ESTOP | ("limit" in self.faults) * self._tripped_switch
+            pressed |= self._noisy_switch
         return pressed
 
     @property
@@ -108,6 +128,7 @@ class Rig:
     def next_event(self) -> float:
         """When the next conversion, movement of a valve or planned fault is due."""
         due = min(self.next_conversion, self.time + self.mover.next_change_in) if self.mover else self.next_conversion
+        due = min(due, self._noise_changes_at)
         return min(due, self._first_motion + self._planned[0].seconds) if self._planned else due
 
     @property
@@ -132,6 +153,11 @@ class Rig:
                 self._move_to(self._steps * self._step_size)
         while self._planned and self.time >= self._first_motion + self._planned[0].seconds - 1e-9:
             self.inject(self._planned.popleft().kind)
+        if self.time >= self._noise_changes_at - 1e-9:
+            self._change_noise()
+        if self.time >= self._usb_returns_at:
+            self.faults.discard("usb-dropout")
+            self._usb_returns_at = math.inf
 
     def update_load(self) -> float:
         if self.train:
@@ -162,7 +188,8 @@ class Rig:
             if "cell-spike" in self.faults:
                 self.faults.remove("cell-spike")
                 reading += self._random.choice((-1, 1)) * _SPIKE * cell.capacity
-        return max(-ADC_FULL_SCALE - 1, min(ADC_FULL_SCALE, round(reading * cell.counts_per_unit) + cell.zero_counts))
+        word = max(-ADC_FULL_SCALE - 1, min(ADC_FULL_SCALE, round(reading * cell.counts_per_unit) + cell.zero_counts))
+        return self._burst.pop()(word) if self._burst else word
 
     def convert_gauge(self) -> int | None:
         """The extensometer's conversion. It falls off a specimen that breaks."""
@@ -177,6 +204,23 @@ class Rig:
         counts = round((mean + self._random.gauss(0, gauge.noise)) * gauge.counts_per_mm)
         return max(-ADC_FULL_SCALE - 1, min(ADC_FULL_SCALE, counts))
 
+    def _corruption(self) -> Callable[[int], int]:
+        """What a disturbed HX711 gives: all ones, full scale, ones from some bit down, or anything."""
+        chance = self._random
+        kinds: list[Callable[[int], int]] = [
+            lambda word: -1,
+            lambda word: ADC_FULL_SCALE,
+            lambda word: word | (1 << chance.randint(18, 23)) - 1,
+            lambda word: chance.randint(-ADC_FULL_SCALE, ADC_FULL_SCALE),
+        ]
+        return chance.choices(kinds, weights=(3, 1, 1, 1))[0]
+
+    def _change_noise(self) -> None:
+        chance, is_noisy = self._random, "switch-noise" in self.faults
+        self._noisy_switch = 0 if self._noisy_switch or not is_noisy else chance.choice((_UPPER, _LOWER, _ESTOP))
+        lasts = chance.uniform(*_NOISE_WIDTHS if self._noisy_switch else _NOISE_GAPS) if is_noisy else math.inf
+        self._noise_changes_at = self.time + lasts
+
     def _felt_outputs(self) -> Outputs:
         outputs = self.outputs if self.profile.drive.enable else self.outputs._replace(enable=True)
         if "runaway" in self.faults:  # a valve that sticks, or a relay that welds
@@ -189,8 +233,10 @@ class Rig:
         if self._is_parked_well:
             self._lower_switch = max(self._lower_switch, position - self.profile.travel.stroke)
             self._upper_switch = min(self._upper_switch, position + self.profile.travel.stroke)
-        if "encoder-unplugged" not in self.faults:
-            self.encoder = round(self.position * self._encoder_scale)
+        counted = round(self.position * self._encoder_scale)
+        if "encoder-unplugged" in self.faults:
+            self._missed = counted - self.encoder
+        self.encoder = counted - self._missed
 
     def _is_stalled(self) -> bool:
         if "stall" in self.faults or "estop" in self.faults:  # the emergency stop cuts the driver's power

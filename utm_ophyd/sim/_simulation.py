@@ -36,7 +36,9 @@ class Board(Protocol):
     def receive(self, data: bytes) -> None: ...
     def take_output(self) -> bytes: ...
     def advance(self, seconds: float) -> None: ...
+    def install_bootloader(self) -> None: ...
     def reset(self) -> None: ...
+    def cut_power(self) -> None: ...
     def wind_counters(self, time_us: int, sequence: int) -> None: ...
     def close(self) -> None: ...
 
@@ -77,14 +79,20 @@ class Simulation:
 
     @property
     def is_unplugged(self) -> bool:
-        return "unplug" in self.rig.faults
+        return "unplug" in self.rig.faults or "usb-dropout" in self.rig.faults
 
     @property
     def is_busy(self) -> bool:
         return any(each.board.is_busy for each in self.axes)
 
-    def mount(self, specimen: Specimen, test: str = "tensile") -> None:
-        """Put in a fresh specimen where the crosshead is, as an operator would."""
+    def open_port(self) -> None:
+        """An Arduino restarts when its port is opened, and its bootloader runs."""
+        self.board.install_bootloader()
+        self.board.reset()
+        self.board.take_output()
+
+    def mount(self, specimen: Specimen, test: str = "tensile", *, is_first: bool = True) -> None:
+        """Put in a fresh specimen where the crosshead is. The first also says where in the stroke that is."""
         is_dummy_bar = specimen.material == "rigid" and specimen.area is None
         material = MATERIALS["rigid"] if is_dummy_bar else self.material.drawn(self._specimen_random)
         self.mounted = specimen, material
@@ -93,16 +101,19 @@ class Simulation:
             if profile.axis == "rotary":
                 is_twisted = specimen.diameter or test == "torsion" or not rig.other
                 curve = backbone(material, specimen, "torsion") if is_twisted else None
-                rig.mount(curve and LoadTrain(material, curve, profile.frame, pushed=False), None)
-                continue
-            is_pushed, stroke = test in _PUSHED_TESTS, profile.travel.stroke
-            curve = backbone(material, specimen, "tensile" if test == "torsion" else test)
-            opening = specimen.free_length if specimen.free_length and not is_pushed else stroke / 2
-            rig.mount(LoadTrain(material, curve, profile.frame, pushed=is_pushed), min(opening, 0.9 * stroke))
+                train, opening = curve and LoadTrain(material, curve, profile.frame, pushed=False), None
+            else:
+                is_pushed, stroke = test in _PUSHED_TESTS, profile.travel.stroke
+                curve = backbone(material, specimen, "tensile" if test == "torsion" else test)
+                train = LoadTrain(material, curve, profile.frame, pushed=is_pushed)
+                opening = min(
+                    specimen.free_length if specimen.free_length and not is_pushed else stroke / 2, 0.9 * stroke
+                )
+            rig.mount(train, opening) if is_first else rig.grip(train)
 
     def take_out(self) -> None:
         for each in self.axes:
-            each.rig.train, each.rig.load = None, 0.0
+            each.rig.grip(None)
 
     def jog_back(self) -> None:
         """Take out the specimen, and hold the jog buttons until the crosshead is about where it began."""
@@ -133,9 +144,9 @@ class Simulation:
     def advance(self, seconds: float) -> None:
         self._advance_boards(seconds)
         for each in self.axes:
-            if "board-reset" in each.rig.faults:
-                each.rig.faults.remove("board-reset")
-                each.board.reset()
+            for kind in each.rig.faults & {"board-reset", "power-cut"}:
+                each.rig.faults.remove(kind)
+                each.board.reset() if kind == "board-reset" else each.board.cut_power()
 
     def close(self) -> None:
         for each in self.axes:

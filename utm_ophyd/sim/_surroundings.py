@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+BOOT_TIME = 1.4  # s for which an Uno's bootloader keeps the pins floating
+
 
 class Outputs(NamedTuple):
     """The board's slow outputs. These defaults are what a board in reset leaves."""
@@ -20,6 +22,7 @@ class Surroundings(Protocol):
     time: float
     encoder: int
     outputs: Outputs
+    has_stepper: bool  # whose driver is live while its enable floats; a contactor drops out
 
     @property
     def pins(self) -> bytes:

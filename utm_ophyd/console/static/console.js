@@ -37,8 +37,15 @@
   addEventListener("blur", release);
   on("contextmenu", (event) => within(event, "[data-jog], #stop") && event.preventDefault()); // a long touch
   on("keydown", (event) => event.key === "Escape" && stop());
+  // A caliper that types its reading ends it with Enter, wherever the focus was left. The space bar still presses.
+  on("keydown keypress keyup", (event) => {
+    if (event.key !== "Enter" || !within(event, "[data-no-enter]")) return;
+    event.preventDefault();
+    event.stopPropagation();
+  });
   on("click", (event) => {
     if (within(event, "#stop") && !event.detail) stop(); // by the keyboard
+    if (event.detail) within(event, "[data-no-enter]")?.blur(); // or a later space would press it again
     const language = within(event, "[data-language]")?.dataset.language;
     if (language) {
       document.cookie = `utm-language=${language}; path=/; max-age=31536000; samesite=lax`;

@@ -15,7 +15,7 @@ class Wiring:
 
     encoder = 0
     next_event = math.inf
-    is_near_a_switch = is_data_line_low = is_conversion_due = False
+    is_near_a_switch = is_data_line_low = is_conversion_due = has_stepper = False
 
     def __init__(self, mechanics: Mechanics) -> None:
         self._mechanics = mechanics

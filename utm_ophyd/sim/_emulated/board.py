@@ -6,7 +6,7 @@ from ..._firmware import build_firmware, firmware_symbols
 from ...link import _messages as m
 from ...link._framing import Deframer
 from .._surroundings import Surroundings
-from .chip import CLOCK_HZ, Chip
+from .chip import CLOCK_HZ, OPTIBOOT, Chip
 
 _SLICE = 0.001
 _SLICE_NEAR_A_SWITCH = 0.0002  # the chip learns of a switch only at the end of a slice
@@ -25,7 +25,7 @@ class EmulatedBoard:
 
     def __init__(self, rig: Surroundings, eeprom: m.Configure | None = None) -> None:
         image = (build_firmware() / "firmware.bin").read_bytes()
-        self.chip = Chip(rig.pins)
+        self.chip = Chip(rig.pins, has_stepper=rig.has_stepper)
         self.chip.flash[: len(image)] = image
         if eeprom:
             record = eeprom_record(eeprom)
@@ -37,9 +37,18 @@ class EmulatedBoard:
         self._deframer = Deframer()
         self._is_data_line_low = False
 
+    def install_bootloader(self) -> None:
+        """Without Arduino's own, it restarts at once."""
+        if OPTIBOOT.exists():
+            self.chip.install_optiboot()
+
     def reset(self) -> None:
         self.chip.reset()
         self.is_busy = False
+
+    def cut_power(self) -> None:
+        self.chip.scramble_ram()
+        self.reset()
 
     def wind_counters(self, time_us: int, sequence: int) -> None:
         """Set the clock and the sample counter, to try their wrap without waiting for it."""

@@ -5,6 +5,7 @@ import sys
 import weakref
 from ctypes import POINTER, c_bool, c_char_p, c_int32, c_uint8, c_uint32, c_uint64, c_void_p
 from functools import cache, lru_cache
+from pathlib import Path
 
 from ..._errors import RefusedError
 from ..._firmware import WARNINGS, cached_build, sources
@@ -14,6 +15,7 @@ CLOCK_HZ = 16_000_000
 RAM_START, RAM_END = 0x100, 0x900
 UNTOUCHED = 0xA5  # what the RAM holds at power-up
 _FLASH_SIZE, _EEPROM_SIZE, _LINE_BUFFER, _VECTOR_COUNT = 32_768, 1024, 4096, 26
+OPTIBOOT = Path("/usr/share/arduino/hardware/arduino/avr/bootloaders/optiboot/optiboot_atmega328.hex")
 _CRASHED = -(2**31)
 _REMEDY = "Install the emulator with `sudo apt install gcc libc6-dev libsimavr-dev`."
 
@@ -37,7 +39,7 @@ class Meters(ctypes.Structure):
 
 
 _SIGNATURES: dict[str, tuple[type | None, list[type]]] = {
-    "open": (c_void_p, []),
+    "open": (c_void_p, [c_bool]),
     "close": (None, []),
     "flash": (POINTER(c_uint8 * _FLASH_SIZE), []),
     "ram": (POINTER(c_uint8 * RAM_END), []),
@@ -83,16 +85,29 @@ def _decoded(bits: int) -> Outputs:
 class Chip:
     """A blank chip, wired as `pins` says, in the order and coding of a Configure message."""
 
-    def __init__(self, pins: bytes) -> None:
+    def __init__(self, pins: bytes, *, has_stepper: bool = True) -> None:
         self._library = _library()
-        self._pointer: int | None = self._library.harness_open(pins)
+        self._pointer: int | None = self._library.harness_open(pins, has_stepper)
         if not self._pointer:
             raise RefusedError(f"This libsimavr has no ATmega328P. {_REMEDY}")
         self._free = weakref.finalize(self, self._library.harness_close, self._pointer)
         self._free.atexit = False  # a daemon thread may still be running the chip
         self._received = ctypes.create_string_buffer(_LINE_BUFFER)
         self.boot_address = 0
+        self.scramble_ram()
+
+    def scramble_ram(self) -> None:
         self.ram[RAM_START:] = bytes([UNTOUCHED]) * (RAM_END - RAM_START)
+
+    def install_optiboot(self) -> None:
+        """From the next reset on, it starts as an Uno does."""
+        # Debian's image is 20 bytes too long for its place at the top of the flash, and its version stamp falls
+        # on its code. Its jumps are relative, so it goes in lower, without the stamp.
+        self.boot_address = 0x7C00
+        for line in OPTIBOOT.read_text().split():
+            size, high, low, kind, *data, _ = bytes.fromhex(line[1:])
+            if kind == 0 and (address := high << 8 | low) != 0x7FFE:
+                self.flash[address - 0x7E00 + self.boot_address :][:size] = bytes(data)
 
     @property
     def _harness(self) -> int:

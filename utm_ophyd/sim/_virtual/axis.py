@@ -3,30 +3,35 @@
 import math
 from collections import deque
 
-from ...link._messages import Configure, DriveKind, End, Fault, Segment, State, Switch
+from ...link._messages import Configure, DriveKind, End, Fault, News, Segment, State, Switch
 from .._surroundings import Outputs
 from .cell import Cell, Gauge
 from .commands import has_cell
 from .follower import Follower
 from .load import Load
+from .overload import Overload
 from .servo import Servo
 
 QUEUE_SIZE = 6
 _LONGEST_STOP = 0.05  # s, from full speed
 _LIMIT_REARMS_AFTER = 0.05  # s open: a switch bounces as the crosshead backs off it
 _UPPER, _LOWER, _ESTOP, _JOG_UP, _JOG_DOWN, _JOG_FAST, _INTERLOCK = map(int, Switch)
+_STOP_CLOSED_FOR = 0.00075  # s: longer than noise from the motor's cable
 _LIMIT_FAULTS = {_UPPER: Fault.UPPER_LIMIT, _LOWER: Fault.LOWER_LIMIT}
 
 
 class Axis:
     def __init__(self, config: Configure, now: float, position: int) -> None:
         self.config = config
-        self.cell, self.gauge, self.load = Cell(now, is_fitted=has_cell(config)), Gauge(), Load(config)
+        self.cell = Cell(now, is_fitted=has_cell(config), is_alone=not config.role)
+        self.gauge, self.load = Gauge(), Load(config)
         self.servo = None if config.drive == DriveKind.STEPPER else Servo(config, position)
         self.position = position
         self.speed = 0.0
         self.fault, self.end = Fault.NONE, End.NONE
         self.is_position_lost = False
+        self.news = News.DISPLACED
+        self.guard(Overload())
         self.segment_id = self.switches = 0
         self.queue: deque[Segment] = deque()
         self.follower: Follower | None = None
@@ -36,9 +41,23 @@ class Axis:
         self._jog = 0
         self._is_jog_armed = False  # a button that is stuck, or held through a stop, moves nothing
         self._limit_seen_at = dict.fromkeys(_LIMIT_FAULTS, -math.inf)
-        self._load_at_rest = 0
-        self._was_overloaded = False
+        self._closed_at: dict[int, float] = {}  # of the stops
+        self._was_in_doubt = False
         self._load_aimed_at: int | None = None
+
+    def guard(self, overload: Overload) -> None:
+        self.overload = overload
+        overload.watch(self.config, self.load)
+
+    @property
+    def is_held(self) -> bool:
+        """The segment's clock stands, and the drive brakes."""
+        return self.is_paused or self.cell.is_in_doubt
+
+    def stop_counts_in(self, now: float) -> float:
+        """Until a stop that has just closed is believed."""
+        waits = (since + _STOP_CLOSED_FOR - now for since in self._closed_at.values())
+        return min((wait for wait in waits if wait > 1e-9), default=math.inf)
 
     @property
     def has_work(self) -> bool:
@@ -61,7 +80,8 @@ class Axis:
             return Outputs(False, False, True, 0.0, relays, is_faulted)
         is_inverter = self.config.drive == DriveKind.FREQUENCY
         forward = bool(servo.way) if is_inverter else servo.way > 0
-        return Outputs(forward, servo.way < 0, servo.is_powered, servo.share * is_inverter, relays, is_faulted)
+        is_powered = self.fault != Fault.RUNAWAY
+        return Outputs(forward, servo.way < 0, is_powered, servo.share * is_inverter, relays, is_faulted)
 
     @property
     def state(self) -> State:
@@ -79,18 +99,20 @@ class Axis:
     def trip(self, fault: Fault) -> None:
         """The one way that a fault stops the machine. The first reason stays until it is cleared."""
         if fault == Fault.STALL or (fault == Fault.ESTOP and self.speed and not self.servo):
-            self.is_position_lost = True
-        self.speed = self._fraction = 0.0
-        if self.servo:
-            self.servo.steer(0.0, 0)
+            self.lose_position()
+        self._stop_dead()
         self._jog, self._is_jog_armed = 0, False
-        self.fault = self.fault or fault
+        # A runaway takes the place of what came first, or clearing that would power the drive.
+        self.fault = fault if fault == Fault.RUNAWAY else self.fault or fault
         self.abandon(End.FAULT)
 
     def clear(self) -> None:
-        self.fault = self.standing_fault
-        if self.servo and not self.fault:
-            self.servo.is_powered = True
+        if self.fault != Fault.RUNAWAY or not self.standing_fault:
+            self.fault = self.standing_fault
+
+    def lose_position(self) -> None:
+        self.is_position_lost = True
+        self.news |= News.DISPLACED
 
     def abandon(self, end: End) -> None:
         """Empty the queue. The drive brakes."""
@@ -115,6 +137,8 @@ class Axis:
 
     def watch(self, switches: int, encoder: int, now: float) -> None:
         """Look at the inputs."""
+        if switches & (_UPPER | _LOWER | _ESTOP) or self._closed_at:
+            switches = self._without_noise(switches, now)
         self.switches = switches
         if switches & _ESTOP or self.cell.fault:
             self.trip(self.standing_fault)
@@ -141,27 +165,26 @@ class Axis:
             if fault:
                 self.trip(fault)
 
-    def on_load(self, raw: int) -> None:
-        load, limit = self.load, abs(self.config.load_limit)
-        load.add(raw, self.position)
-        on_cell = abs(load.on_cell)
-        if not self.speed:
-            self._load_at_rest = on_cell
-            if on_cell >= limit and not self._was_overloaded:
-                self.trip(Fault.OVERLOAD)
-        elif load.on_cell_soon(self.cell.period) >= limit:
-            # Backing off is allowed, but only while it helps: the cell may be wired backwards.
-            is_growing = on_cell > self._load_at_rest + limit // 100
-            if self.speed * load.on_cell > 0 or is_growing:
-                self.trip(Fault.OVERLOAD)
-        self._was_overloaded = on_cell >= limit
+    def on_load(self, raw: int, *, has_jumped: bool = False) -> None:
+        (self.load.jump if has_jumped else self.load.add)(raw, self.position)
+        if self.overload.on_load(self.position, self.speed, self.cell.period):
+            self.trip(Fault.OVERLOAD)
         if self.follower and not self.is_paused:
+            if self._was_in_doubt:
+                self.follower.restart(self.committed, self.load.value, self.cell.period)
             self._finish(self.follower.on_sample(self.committed, self.speed, self.cell.period))
+        self._was_in_doubt = False
+
+    def on_doubt(self, raw: int) -> None:
+        self.load.skip(self.position)
+        self._was_in_doubt = self.cell.is_in_doubt
+        if self._was_in_doubt and abs(raw - self.config.load_zero) >= abs(self.config.load_limit):
+            self._stop_dead()  # as for an overload, which it may be
 
     def plan(self, now: float) -> float:
         """Move on through the queue, and return the speed that is wanted."""
         is_ready, position = self.load.is_ready or not self.cell.is_fitted, self.committed
-        if not is_ready or now < self._enabled_at or (self.is_paused and self.has_work):
+        if not is_ready or now < self._enabled_at or self.cell.is_in_doubt or (self.is_paused and self.has_work):
             return 0.0
         if self.follower:
             self._finish(self.follower.check_position_and_time(position))
@@ -172,7 +195,7 @@ class Axis:
             wanted = self.follower.speed(position)
         else:
             wanted = self._jog_speed()
-        if wanted and (fault := self._barrier(1 if wanted > 0 else -1)):
+        if wanted and (fault := self._barrier(wanted)):
             self.trip(fault)
             return 0.0
         return wanted
@@ -180,12 +203,12 @@ class Axis:
     def move(self, wanted: float, seconds: float) -> int:
         """Head for the wanted speed, and return the steps taken."""
         follower, config = self.follower, self.config
-        if follower and not self.is_paused:
+        if follower and not self.is_held:
             follower.elapsed += seconds
         if not (wanted or self.speed):
             return 0
         acceleration = config.acceleration
-        if not wanted and (not follower or self.is_paused):
+        if not wanted and (not follower or self.is_held):
             acceleration = max(acceleration, config.max_speed / _LONGEST_STOP)
         direction = 1 if (self.speed or wanted) > 0 else -1
         room = max(0, self.room(direction))
@@ -217,6 +240,16 @@ class Axis:
             return min(room, (stop_at - self.committed) * direction)
         return room
 
+    def _without_noise(self, switches: int, now: float) -> int:
+        stops = [stop for stop in (_UPPER, _LOWER, _ESTOP) if switches & stop]
+        self._closed_at = {stop: self._closed_at.get(stop, now) for stop in stops}
+        return switches - sum(stop for stop in stops if now - self._closed_at[stop] < _STOP_CLOSED_FOR - 1e-9)
+
+    def _stop_dead(self) -> None:
+        self.speed = self._fraction = 0.0
+        if self.servo:
+            self.servo.steer(0.0, 0)
+
     def _begin(self, segment: Segment) -> Follower:
         # The readings lag, so just after a segment that aimed at a load, that load is the better guess.
         aimed_at = self._load_aimed_at if segment.chained else None
@@ -239,17 +272,21 @@ class Axis:
             self._is_jog_armed = True
         if pressed and self._is_jog_armed:
             self._jog = pressed
+            self.news |= News.JOGGED
             return pressed * (self.config.jog_fast if self.switches & _JOG_FAST else self.config.jog_slow)
         if not self.is_moving:
             self._jog = 0
         return 0.0
 
-    def _barrier(self, direction: int) -> Fault:
+    def _barrier(self, wanted: float) -> Fault:
+        if self.fault == Fault.RUNAWAY:
+            return self.fault
+        direction = 1 if wanted > 0 else -1
         switch, edge = (_UPPER, self.config.travel_max) if direction > 0 else (_LOWER, self.config.travel_min)
         if self.switches & switch:
             return _LIMIT_FAULTS[switch]
         if (self.position - edge) * direction >= 0:
             return Fault.TRAVEL
-        if self.load.on_cell * direction >= abs(self.config.load_limit):
+        if self.overload.bars(self.committed, wanted, self.speed, self.cell.period):
             return Fault.OVERLOAD
         return self.standing_fault

@@ -3,6 +3,7 @@
 import math
 
 from ..._profile import ADC_FULL_SCALE, MAX_ENCODER_RATE, MAX_STEP_RATE
+from ..._profile.drives import LONGEST_PULSE_US, PULSES_PER_STEP
 from ...link._messages import ACTIVE_LOW, NO_PIN, PIN_ORDER, Configure, Control, DriveKind, Role, Segment, Shape, Until
 
 _SPEED_PIN = 9
@@ -41,7 +42,9 @@ def has_cell(config: Configure) -> bool:
 
 def _is_sound_drive(config: Configure) -> bool:
     if config.drive == DriveKind.STEPPER:
-        return not (config.least_move or config.lag_ms or config.coast_ms)
+        pulse_us = config.rest_ms
+        has_room = pulse_us <= LONGEST_PULSE_US and pulse_us * config.max_speed <= 1e6 / PULSES_PER_STEP * _ROUNDING
+        return has_room and not (config.least_move or config.lag_ms or config.coast_ms)
     return (
         (abs(config.counts_per_encoder_count) == 1 or not has_cell(config))
         and config.max_speed / _ROUNDING <= config.full_speed <= 2 * MAX_STEP_RATE
@@ -51,7 +54,9 @@ def _is_sound_drive(config: Configure) -> bool:
 
 
 def is_sound_segment(segment: Segment, config: Configure) -> bool:
-    if segment.control > Control.EXTENSION or segment.shape > Shape.WAVE or not 0 < segment.until < 32:
+    if segment.control > Control.EXTENSION or segment.shape > Shape.WAVE or segment.until >= 2 * Until.REVERSED:
+        return False
+    if segment.until in (0, Until.REVERSED):  # no end
         return False
     needs_load = segment.control != Control.POSITION or segment.until & ~int(Until.POSITION | Until.TIME)
     if segment.relays > 3 or (needs_load and not has_cell(config)):
@@ -67,6 +72,6 @@ def is_sound_segment(segment: Segment, config: Configure) -> bool:
     if segment.shape == Shape.RAMP:
         is_within_reach = abs(segment.rate) <= config.max_speed * _ROUNDING
         return segment.rate != 0 and (segment.control == Control.LOAD or is_within_reach)
-    if segment.until & (Until.POSITION | Until.LOAD | Until.EXTENSION):
+    if segment.until & (Until.POSITION | Until.LOAD | Until.EXTENSION | Until.REVERSED):
         return False
     return segment.shape == Shape.HOLD or bool(segment.until & Until.TIME and segment.duration_ms)

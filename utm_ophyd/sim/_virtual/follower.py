@@ -11,8 +11,10 @@ _NEAR_SHARE = 0.02  # of a held load
 _NOISE_SHARE = 0.05  # of the speed limit, which the cell's noise may stir up
 _LIGHT_LOAD = 50  # times the noise
 _WAVE_LOOKAHEAD, _WAVE_LOOKAHEAD_LAGS = 0.02, 4  # s, and more for a drive that lags
+_REVERSED_NOISES = 30
+_REVERSED_SHARE = 0.001  # of the limit
 _DEAD_BAND = 0.75  # of the least move: any less, and a valve would hunt
-_UNTIL_POSITION, _UNTIL_LOAD, _UNTIL_EXTENSION, _UNTIL_TIME, _UNTIL_BREAK = map(int, Until)
+_UNTIL_POSITION, _UNTIL_LOAD, _UNTIL_EXTENSION, _UNTIL_TIME, _UNTIL_BREAK, _UNTIL_REVERSED = map(int, Until)
 
 
 class Follower:
@@ -44,6 +46,7 @@ class Follower:
         self._blind_samples = LAG  # the readings still show what came before
         self._is_in_slack, self._touching_samples = False, 0
         self._best: tuple[int, int] | None = None
+        self._set_off = -load * self._direction, position  # the load against a ramp, where it is first seen under way
         # Now, since a near end could be passed before the first reading.
         self._foresee_end(position, 0.0, period)
 
@@ -78,6 +81,8 @@ class Follower:
 
     def on_sample(self, position: int, speed: float, period: float) -> End:
         segment, load = self.segment, self._load
+        if segment.until & _UNTIL_REVERSED and self._is_reversed():
+            return End.REVERSED
         is_closed_loop = segment.control != Control.POSITION
         if is_closed_loop or segment.until & _UNTIL_BREAK:
             for sense in (self._direction,) if self._is_ramp and not is_closed_loop else (1, -1):
@@ -90,6 +95,15 @@ class Follower:
         elif is_closed_loop:
             return self._close_the_loop(period)
         return End.NONE
+
+    def _is_reversed(self) -> bool:
+        """Travel forward cannot add to a push, nor travel back to a pull. If it seems to, a sign is wrong."""
+        load, config = self._load, self._config
+        against = -load.value * self._direction
+        if (load.lagged_position - self._set_off[1]) * self._direction <= 0:
+            self._set_off = against, load.lagged_position
+        clear = max(_REVERSED_NOISES * config.load_noise, _REVERSED_SHARE * abs(config.load_limit))
+        return against > (1 + _NEAR_SHARE) * max(self._set_off[0], 0) + clear
 
     def _fixed_stop(self) -> tuple[int, End] | None:
         has_one = self._is_ramp and self.segment.until & _UNTIL_POSITION

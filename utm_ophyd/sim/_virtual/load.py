@@ -13,6 +13,9 @@ _SLOPE_SPAN = 1024  # load counts
 _LEAST_SHARE = 1 / 3
 # Times the noise: a change that is not noise, and a load that is not drift.
 _CLEAR, _LOADED = 6, 20
+_STEEPEST_FALL = 0.4  # of the load, in one reading: the converter's filter spreads a break over four
+_LEAST_LEAP = 0.002  # of the limit: a smaller rise is a touch, or vibration
+_GATHERING = 3  # times the last change
 
 
 class Load:
@@ -29,6 +32,7 @@ class Load:
         self.is_ready = False
         self.value = 0
         self.lagged_position = 0  # where the drive was when the load was `value`
+        self.travel = 0  # of that, since the last reading
         self._anchor = 0, 0
         self.tare(config.load_zero)
 
@@ -50,6 +54,31 @@ class Load:
         self._anchor = self._anchor[0], self._anchor[1] + by
         self._furthest = {sense: position + by for sense, position in self._furthest.items()}
 
+    def is_plausible(self, raw: int, position: int) -> bool:
+        """Whether the drive, or a specimen that breaks, can have led from the last reading to this one."""
+        if not self.is_ready:
+            return True
+        config, (_, before, newest) = self._config, self._readings
+        last, unseen = newest - self._offset, position - self.lagged_position
+        sense = -1 if last < 0 else 1
+        rise, last_rise = ((raw - config.load_zero) * self._sign - newest) * sense, (newest - before) * sense
+        driven = config.frame_stiffness * abs(unseen)
+        if rise >= 0 or abs(last) < _LOADED * config.load_noise:
+            allowed = driven + _GATHERING * abs(last_rise) + _LEAST_LEAP * abs(config.load_limit)
+        else:
+            allowed = driven * (unseen * sense < 0) + _GATHERING * max(0, -last_rise) + _STEEPEST_FALL * abs(last)
+        return abs(rise) <= allowed + _CLEAR * config.load_noise
+
+    def skip(self, position: int) -> None:
+        """A reading was left out."""
+        self._positions.append(position)
+
+    def jump(self, raw: int, position: int) -> None:
+        """The load has really jumped, so the readings before say nothing of its trend."""
+        before, self.is_ready = self.lagged_position, False
+        self.add(raw, position)
+        self.travel = position - before
+
     def add(self, raw: int, position: int) -> None:
         reading = (raw - self._config.load_zero) * self._sign
         if not self.is_ready:
@@ -66,6 +95,7 @@ class Load:
         # Smoothed as the load is, or each start and stop would look like a change of stiffness.
         first, early, middle, late, last, _ = self._positions
         self.lagged_position = middle + int((first + 2 * early - 6 * middle + 2 * late + last) / 8)
+        self.travel = self.lagged_position - self._lagged[-1]
         self._lagged.append(self.lagged_position)
         self._note_extremes()
         self._learn_stiffness()

@@ -30,7 +30,6 @@ class Servo:
         self._coast = round(config.full_speed * config.coast_ms / 1000) if self._has_valves else 0
         self.way = self._last_way = 0
         self.share = 0.0  # of the full speed
-        self.is_powered = True
         self._speed = self._lead = self._coasting = self._resting = 0.0
         self._expected = self._achieved = self._excess = 0.0
         self._room = 0
@@ -110,7 +109,7 @@ class Servo:
         config, full = self._config, self._config.full_speed * seconds
         self._excess = max(0.0, self._excess + abs(moved) - full * (_TOO_FAST if self.is_moving else _SEEPAGE))
         if self._excess > _RUNAWAY * config.following_error:
-            self._excess, self.is_powered = 0.0, False
+            self._excess = 0.0
             return Fault.RUNAWAY
         self._achieved += moved * (self.way or self._last_way) * self.is_moving
         self._expected += max(0.0, self.share - _MOST_SLIP) * full
