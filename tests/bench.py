@@ -62,15 +62,19 @@ def ram_in_use(chip):
 
 
 class Bench:
-    def __init__(self, material="pla", specimen=STRIP, *, profile=None, test="tensile", **simulation):
+    def __init__(self, material="pla", specimen=STRIP, *, profile=None, test="tensile", sign=1, **simulation):
+        """With a `sign` of -1, the cell is wired backwards."""
         self.profile = profile or profile_with(frame={"slack": 0.1})
         self.sim = Simulation(self.profile, MATERIALS[material], **simulation)
         self.rig = self.sim.rig
+        cell = self.profile.load_cell
+        wired = cell.model_copy(update={"counts_per_unit": sign * cell.counts_per_unit})
+        self.rig.profile = self.profile.model_copy(update={"load_cell": wired})
         if specimen:
             self.sim.mount(specimen, test)
         self.steps = self.profile.steps_per_unit
         self.counts = abs(self.profile.load_cell.counts_per_unit)
-        self.samples, self.truth, self.identities = [], [], []
+        self.samples, self.truth, self.identities, self.memo_pages = [], [], [], []
         self.status = None
         self.has_heartbeat = True
         self.number = self.segment_id = 0
@@ -84,6 +88,21 @@ class Bench:
         self.run(0.1 + 14 * self.rig.period + self.profile.drive.enable_delay)
         assert self.ask(m.Tare(round(np.mean([sample.raw for sample in self.samples[-8:]])))) == Reply.OK
         return self
+
+    def reopen(self, *, cutting_power=False):
+        """Open the port anew, greet the board, and let its cell settle. Returns how long the bootloader ran."""
+        if hasattr(self.sim.board, "chip"):
+            install_optiboot(self.sim.board.chip)
+        self.run(0.01)
+        if cutting_power:
+            self.sim.board.cut_power()
+        self.sim.open_port()
+        self.has_heartbeat, self.status, began = False, None, self.rig.time
+        assert self.run(3, until=lambda: self.status)
+        booted_in, self.has_heartbeat = self.rig.time - began, True
+        assert self.ask(m.Hello()) == Reply.OK
+        self.run(0.1 + 14 * self.rig.period + self.profile.drive.enable_delay)
+        return booted_in
 
     def send(self, command, number):
         self.sim.write(frame(m.encode_command(command, number)))
@@ -109,6 +128,8 @@ class Bench:
             for report in map(m.decode_report, self._deframer.feed(self.sim.read())):
                 if isinstance(report, m.Status):
                     self.status = report
+                elif isinstance(report, m.MemoPage):
+                    self.memo_pages.append(report)
                 else:
                     (self.samples if isinstance(report, m.Sample) else self.identities).append(report)
             if until():

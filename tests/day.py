@@ -66,7 +66,6 @@ class Day:
             try:
                 for act in self.chance.choices(*zip(*acts, strict=True), k=ACTS):
                     self.diary.append(f"{act.__name__}, at {self.rig.position:.3f} mm and {self.rig.load:.1f} N")
-                    self.shop.greatest_load = abs(self.rig.load)
                     act()
                     self.check_the_cell_and_the_stillness()
             except Exception as error:
@@ -77,7 +76,7 @@ class Day:
     # What is judged.
 
     def check_the_cell_and_the_stillness(self):
-        self.shop.wait(0.2)  # a ram runs on
+        self.shop.wait(1.1 if self.shop.sim.is_unplugged else 0.2)  # the board has to miss the heartbeat; a ram runs on
         position = self.rig.position
         if "runaway" in self.rig.faults and not self.has_run_away:
             self.shop.wait(4)  # the board has to see it move
@@ -99,7 +98,7 @@ class Day:
         assert self.rig.position == position or is_about_to_run_away, "it moved unasked"
 
     def attempt(self, plan, *arguments, asked, speed, **keywords):
-        """Run a plan, perhaps with a mishap. `asked` is the most load that it may put on. Returns whether it ended well."""
+        """Run a plan, perhaps with a mishap, and return whether it ended well. It may put on the load `asked`."""
         shop, rig, chance = self.shop, self.rig, self.chance
         self.still(self.get_ready)
         if not shop.machine:
@@ -117,6 +116,7 @@ class Day:
             action = {"stop": shop.stop, "kill": shop.kill}.get(mishap, lambda: self.inject(mishap))
             shop.when(lambda: rig.time > began + delay, action)
         shop.said.clear()
+        shop.greatest_load = load
         try:
             shop.run(plan, *arguments, **keywords)
         except RefusedError as error:
@@ -165,11 +165,14 @@ class Day:
             assert self.rig.train.is_broken, "a whole specimen is stored as broken"
         if not is_calibrated and abs(scale - 1) > 0.001:
             assert "No force calibration" in said
-        elif self.is_fixture_undeclared:
+        elif self.is_fixture_undeclared or (not run.start["plan_args"]["tare"] and run.start["zero_counts"] == 0):
+            # Or it was told not to tare a cell that has never been tared.
             assert "The cell read" in said or "The test began at" in said
         else:
             peak = max(abs(force) for force in run.column("force") if not math.isnan(force))
             noise = self.profile.load_cell.noise
+            if "the peak would read low" in said and any("too quickly for the converter" in each for each in run.notes):
+                peak = max(peak, self.shop.greatest_load)
             assert abs(peak - self.shop.greatest_load) <= 0.01 * self.shop.greatest_load + 6 * noise, (
                 peak,
                 self.shop.greatest_load,
@@ -305,5 +308,5 @@ class Day:
     def rewire(self):
         """The cell's signal wires are swapped."""
         self.shop.disconnect()
-        self.gain = -self.gain
+        self.gain, self.declared_fixture = -self.gain, -self.declared_fixture
         self.rig.profile = machine(self.kind, self.gain, self.is_encoder_reversed)

@@ -2,17 +2,19 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from bench import profile_with
 
-from utm_ophyd import Specimen
+from utm_ophyd import Specimen, open_catalog
 from utm_ophyd._profile_files import validate_profile
 
 BAR = Specimen.standard("d638-I", thickness=3.2, material="PLA")
@@ -120,9 +122,21 @@ class SimProcess:
 
 
 @contextmanager
-def utm_sim(folder, *options, machine="plastics-10kn"):
+def utm_sim(folder, *options, machine="plastics-10kn", **pipes):
     link, truth = folder / "port", folder / "truth.csv"
-    with process("sim", "--machine", machine, "--link", link, "--truth", truth, *options) as child:
+    with process("sim", "--machine", machine, "--link", link, "--truth", truth, *options, **pipes) as child:
         wait_until(lambda: os.path.lexists(link) or child.poll() is not None)
         assert child.poll() is None, child.stderr.read()
         yield SimProcess(child, link, truth)
+
+
+def run_the_tutorial(port, changes=None):
+    """Its program, on a port and into a catalog in this folder. Returns the table of runs."""
+    page = (Path(__file__).parent.parent / "docs/tutorial.md").read_text("utf-8")
+    program = "".join(re.findall(r"^```python\n(?!# \S+\.py)(.*?)^```", page, re.MULTILINE | re.DOTALL))
+    for old, new in {'sim="pla"': f"port={str(port)!r}, catalog='catalog'", **(changes or {})}.items():
+        assert old in program
+        program = program.replace(old, new)
+    exec(compile(program, "tutorial.md", "exec"), {})
+    with open_catalog("catalog") as catalog:
+        return catalog.find()

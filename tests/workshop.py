@@ -80,18 +80,19 @@ class Heard(logging.Handler):
 
 
 class Workshop:
-    """The host believes `profile`, and the machine is `truth`. `answers` are the operator's, by a word of the question."""
+    """The host believes `profile`, and the machine is `truth`. `answers` go by a word of the question."""
 
     def __init__(self, profile, truth=None, material="pla", **simulation):
         self.profile = profile
         self.sim = Simulation(truth or profile, MATERIALS[material], **simulation)
         self.rig, self.cable = self.sim.rig, Cable(self.sim)
         self.runs, self.answers, self.questions = Runs(), {}, []
-        self.machine = self.RE = None
+        self.machine = self.RE = self.spare = None
         self.greatest_load = self.greatest_on_cell = 0.0
         self._update_load, self.rig.update_load = self.rig.update_load, self._watch_load
         self._heard = Heard(self.rig)
         logging.getLogger("utm_ophyd").addHandler(self._heard)
+        self.wait(0.3 + 5 * self.rig.period)  # for the board to come up
 
     def _watch_load(self):
         load = self._update_load()
@@ -112,7 +113,7 @@ class Workshop:
         self.disconnect()
         self.cable.open()
         machine = Machine(self.profile, self.cable)
-        self.cable.is_host_waiting = lambda: machine.axis.awaited
+        self.cable.is_host_waiting, machine.axis.state.spare = lambda: machine.axis.awaited, self.spare
         try:
             machine.connect(self.runs.calibrations if has_catalog else ())
         except BaseException:

@@ -49,6 +49,7 @@ class _Board:
         self.feeder = Feeder(self.link)
         self.samples: list[m.Sample] = []
         self.memo = Memo()
+        self.store: MemoStore
         self._bursts = BurstFilter()
         self._news = threading.Condition(self.link.lock)
 
@@ -103,7 +104,7 @@ def check_up(
         yield Finding("board", "ok", f"firmware {release}, protocol {identity.protocol} ({kind}), on {transport.name}.")
         if not identity.is_current:
             yield Finding("firmware", "fix", OLD_FIRMWARE)
-        store = MemoStore(board.link, spare)
+        board.store = store = MemoStore(board.link, spare)
         board.memo = store.load()
         if store.news() & m.News.JOGGED:
             board.memo = replace(board.memo, mover=max(board.memo.mover, Mover.BUTTONS))
@@ -251,11 +252,14 @@ def _directions(board: _Board, profile: Profile, ask: Ask | None) -> Iterator[Fi
     distance = round(min(max(_VISIBLE_MOVE * profile.travel.stroke * steps, speed), _LONGEST_MOVE * speed))
     counts = abs(profile.load_cell.counts_per_unit)
     board.link.ask(m.Tare(before.raw))
+    board.store.save(replace(board.memo, mover=Mover.HOST, resting=before.raw))  # should it be stopped under load
 
-    def go(position: int, sense: int) -> m.End:
+    def go(position: int, sense: int, *, is_guarded: bool = True) -> m.End:
         guard = round(sense * 0.005 * profile.load_limit * counts)  # in case the grips are not empty
         until = m.Until.POSITION | m.Until.LOAD | m.Until.REVERSED * board.link.identity.is_current
-        segment = m.Segment(until=until, rate=sense * speed, position=position, load=guard)
+        segment = m.Segment(
+            until=until if is_guarded else m.Until.POSITION, rate=sense * speed, position=position, load=guard
+        )
         return board.feeder.run(iter([(segment, 0)])).result()
 
     try:
@@ -267,7 +271,7 @@ def _directions(board: _Board, profile: Profile, ask: Ask | None) -> Iterator[Fi
         return
     under_way, after = list(board.samples), board.listen(3)[-1]
     moved = (after.position - before.position) / steps
-    if end in (m.End.LOAD, m.End.REVERSED):
+    if has_met_load := end in (m.End.LOAD, m.End.REVERSED):
         yield Finding("direction", "fix", "the cell took load, so the move was cut short. Empty the grips.")
     elif has_valves:
         yield _flow(profile, under_way)
@@ -282,7 +286,8 @@ def _directions(board: _Board, profile: Profile, ask: Ask | None) -> Iterator[Fi
         yield Finding("direction", "ok", "positive is tension.")
     else:
         yield Finding("direction", "fix", f"{_reversal(profile)}, and toggle encoder.reversed.")
-    go(before.position, -1)
+    if go(before.position, -1, is_guarded=not has_met_load) == m.End.POSITION:
+        board.store.save(board.memo)
 
 
 def _flow(profile: Profile, samples: list[m.Sample]) -> Finding:

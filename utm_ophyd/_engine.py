@@ -61,7 +61,7 @@ def make_engine(
 @contextmanager
 def _attending(machine: Machine) -> Iterator[None]:
     """However a plan ends, a load that it leaves is said."""
-    before = [each.axis.position for each in machine.axes]
+    before = [each.axis.moves_run for each in machine.axes]
     for each in machine.axes:
         each.can_ask = True
     try:
@@ -69,8 +69,11 @@ def _attending(machine: Machine) -> Iterator[None]:
     finally:
         for each in machine.axes:
             each.can_ask = False
-        if before != [each.axis.position for each in machine.axes] and (leftover := machine.leftover_load()):
-            _log.warning("%s Unload it before you open the grips.", leftover)
+        if before != [each.axis.moves_run for each in machine.axes]:
+            for each in machine.axes:
+                each.axis.state.await_rest()
+            if leftover := machine.leftover_load():
+                _log.warning("%s Unload it before you open the grips.", leftover)
 
 
 def _keep_collections_short(earlier_calls: int) -> None:

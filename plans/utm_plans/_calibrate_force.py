@@ -104,9 +104,9 @@ def calibrate_force(
     def run() -> Plan:
         setup = "Hang nothing on the cell" if weight else "Grip the reference cell, leave it slack, and zero it"
         yield from ask(f"{setup}; then press Enter: ", task="hang", load=0.0)
-        test = calibrate_force(machine, DUMMY_BAR, "weights" if weight else "reference cell", reference)
-        machine.derate(False)
         try:
+            machine.derate(False)
+            test = calibrate_force(machine, DUMMY_BAR, "weights" if weight else "reference cell", reference)
             return (yield from applying(machine, test, found))
         finally:
             with suppress(MachineFault):  # the next connection does it, if this one is lost

@@ -63,21 +63,27 @@ def verified(machine: Machine, end: End) -> Generator[Msg, Any, End]:
     if end == End.REVERSED:
         raise reversed_cell(machine)
     if end == End.BREAK:
-        axis = machine.axis
-        loads = [
-            abs(each.load) for each in axis.recent(-_BEFORE_A_BREAK.start)[_BEFORE_A_BREAK] if not math.isnan(each.load)
-        ]
-        yield from wait_collecting(machine, axis.next_readings(LONGEST_BURST))
-        least = max(
-            _STILL_THERE * statistics.median(loads or [math.inf]), BREAK_FLOOR * machine.profile.load_cell.noise
-        )
-        if abs(axis.load) > least:
-            raise MachineFault(
-                "false-break",
-                "the load vanished and came back, so the specimen did not break. Check the converter's wires, and "
-                "keep them away from the motor's.",
-            )
+        yield from _check_the_break(machine)
     return end
+
+
+def _check_the_break(machine: Machine) -> Plan:
+    axis, floor = machine.axis, BREAK_FLOOR * machine.profile.load_cell.noise
+    before = [abs(each.load) for each in axis.recent(-_BEFORE_A_BREAK.start)[_BEFORE_A_BREAK]]
+    least = _STILL_THERE * statistics.median([load for load in before if not math.isnan(load)] or [math.inf])
+    yield from wait_collecting(machine, axis.next_readings(LONGEST_BURST))
+    if abs(axis.load) > max(least, floor):
+        raise MachineFault(
+            "false-break",
+            "the load vanished and came back, so the specimen did not break. Check the converter's wires, and "
+            "keep them away from the motor's.",
+        )
+    began_at = active_test(machine).began_at
+    if began_at > floor and not axis.is_sign_proven and machine.recorder.peak.load < began_at + floor:
+        raise MachineFault(
+            "false-break",
+            "the load only fell once the drive moved. Unless the specimen has broken, the cell reads backwards.",
+        )
 
 
 def reversed_cell(machine: Machine) -> MachineFault:

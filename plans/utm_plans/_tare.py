@@ -73,9 +73,10 @@ def zero_before(machine: Machine, measured: Measurement, *, may_tare: bool, is_s
                 f"The cell read {standing} before the test. That was taken as a load on the specimen, and not tared; "
                 "after changing a fixture, run `tare` first.",
             )
-    elif is_a_load:
+    elif is_a_load or (not may_tare and abs(load) > _NOTABLE * machine.profile.load_cell.noise):
         may_tare = False
         say(machine, f"The test began at {standing}. Loads count from the true zero, and extension from that moment.")
+    active_test(machine).began_at = 0.0 if may_tare else abs(load)
     drift = load if may_tare and state.is_zero_known and not is_a_load else 0.0
     if abs(drift) > _NOTABLE * machine.profile.load_cell.noise:
         say(machine, f"The zero has moved by {standing}, which was tared away as drift.", is_kept=False)
@@ -103,7 +104,7 @@ def zero_after(machine: Machine, drift_before: float) -> Plan:
     is_unloaded = test.is_unloaded
     measured = yield from measure(machine)
     yield from record_zero(machine, "after" if is_unloaded else "after, under load", measured)
-    notable = _DRIFT * machine.recorder.peak_load
+    notable = _DRIFT * machine.recorder.peak.load
     if abs(drift_before) > max(notable, _NOTABLE * profile.load_cell.noise):
         test.notes.append(
             f"{state.describe_load(drift_before)} was tared away. "

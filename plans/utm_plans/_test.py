@@ -23,6 +23,7 @@ from utm_ophyd._units import Quantity, positive
 from utm_ophyd.catalog._preparations import catalog_folder, preparations_of
 from utm_ophyd.devices import Machine
 from utm_ophyd.devices._machine import Mounted, StillMounted
+from utm_ophyd.devices._moves import BREAK_FLOOR
 from utm_ophyd.devices._recorder import Recording
 from utm_ophyd.link._faults import RUNAWAY_STAYS
 from utm_ophyd.link._messages import Platform
@@ -43,6 +44,8 @@ _COMMON_PARAMETERS = (
     inspect.Parameter("md", _KEYWORD, default=None, annotation=Mapping[str, Any] | None),
 )
 _NOTABLE_SECONDS_AT_FULL_SPEED = 0.5
+_AT_REST = 3  # readings, to show the load that a stop has left
+_NOTABLE_SHORTFALL = 0.007  # of the peak load
 _LONGEST_PERIOD = 100.0  # s, for which samples wait to be chosen
 _VERIFIED = ("class", "lowest_within_1_percent")  # of a force calibration, for the analyses
 
@@ -260,7 +263,7 @@ class _Run:
         machine, test = self._machine, self._test
         machine.recorder.is_closing = True
         if not reason.startswith(test.end_reason):  # cut short: wait, so that the record shows the stop itself
-            yield from wait_collecting(machine, machine.axis.next_readings(1))
+            yield from wait_collecting(machine, machine.axis.next_readings(_AT_REST))
         yield from stop_filming(machine)
         yield from end_streams(machine)
         yield from bps.complete(machine.recorder, wait=True)
@@ -269,6 +272,12 @@ class _Run:
             yield from collect(machine)
         if (seconds := machine.recorder.seconds_speed_limited) > _NOTABLE_SECONDS_AT_FULL_SPEED:
             test.notes.append(f"For {seconds:.3g} s the drive was at its speed limit, and fell short of the set rate.")
+        peak = machine.recorder.peak
+        if peak.shortfall > max(_NOTABLE_SHORTFALL * peak.load, BREAK_FLOOR * machine.profile.load_cell.noise):
+            test.notes.append(
+                "The load rose and fell too quickly for the converter, so its peak may read low by "
+                f"{100 * peak.shortfall / peak.load:.1f} % or more. Use a lower speed."
+            )
         if corrupt := machine.axis.bursts.corrupt - self._corrupt_before:
             test.notes.append(
                 f"{corrupt} of the cell's readings were corrupt, and have no load; the raw column keeps them. "

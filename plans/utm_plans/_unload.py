@@ -41,10 +41,8 @@ def unload(machine: Machine, *, speed: Quantity | None = None) -> Plan:
             axis.state.restore_zero()
         yield from perform(machine, [settle(machine)])
         direction, is_unloaded = -1 if axis.load > 0 else 1, True
-        # Between tests, a reading that no motion has caused is a fixture or drift, unless it is large.
-        if abs(axis.load) > _nearly_none(machine) and (
-            is_in_a_test or axis.state.mover or axis.state.is_a_load(axis.load)
-        ):
+        # Between tests a small reading is drift, and chasing it would push on the specimen.
+        if abs(axis.load) > _nearly_none(machine) and (is_in_a_test or axis.state.is_a_load(axis.load)):
             with axis.state.keeping_the_mounting():
                 try:
                     is_unloaded = yield from _by_load(machine, direction, pace)
@@ -118,15 +116,19 @@ def _in_steps(machine: Machine, direction: int, pace: float) -> Plan:
     axis, nearly_none = machine.axis, _nearly_none(machine)
     load = (yield from measure(machine)).load
     step = abs(axis.scale.deflection(load)) / 2  # the frame alone gives that much, so it cannot go too far
+    start = abs(load)
     for _ in range(_MOST_STEPS):
         step = max(step, machine.profile.least_move)
         yield from perform(
-            machine, [Move(rate=direction * pace, position=axis.position + direction * step, is_guarded=False)]
+            machine, [Move(rate=direction * pace, position=axis.position + direction * step, is_guarded=True)]
         )
         before, load = load, (yield from measure(machine)).load
         if abs(load) <= nearly_none or load * before < 0:
             return
-        if (fall := abs(before) - abs(load)) < -nearly_none:
+        if (fall := abs(before) - abs(load)) > nearly_none / 2:
+            step = min(4 * step, 0.9 * step * abs(load) / fall)
+        elif start - abs(load) > nearly_none:  # it has fallen, and falls no more: this is the slack
+            return
+        elif (step := 2 * step) > _LEG_SHARE * machine.profile.travel.stroke:
             break
-        step = min(4 * step, 0.9 * step * abs(load) / fall) if fall > 0 else 2 * step
     raise MachineFault("no-zero", _NO_ZERO)

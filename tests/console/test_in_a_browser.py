@@ -48,6 +48,11 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def start(page):
+    press(page, "Start")
+    press(page, "Start the test")
+
+
 def enter(page, **fields):
     for label, text in fields.items():
         page.get_by_label(label, exact=True).fill(text)
@@ -108,7 +113,7 @@ def a_test_survives_a_reload_and_a_watcher_stops_it(page, chromium, console):
     expect(page.locator(".finding.refused")).to_contain_text("at most")
     enter(page, Speed="2")
     expect(page.locator(".finding.refused")).to_have_count(0)
-    press(page, "Start")
+    start(page)
     console.sim.wait_for_load(60)
     page.reload()
     expect(page.locator(".state")).to_have_text("Testing")
@@ -120,8 +125,9 @@ def a_test_survives_a_reload_and_a_watcher_stops_it(page, chromium, console):
         comes_to_rest(console.sim)
         expect(watcher.get_by_role("button", name="Siguiente probeta")).to_be_disabled()
     expect(page.locator(".outcome")).to_have_text("Abort, operator")
-    press(page, "Next specimen")
-    press(page, "Start")
+    a_loaded_specimen_is_neither_tared_nor_started_by_a_slip(page, console)
+    press(page, "Go on from the true zero")
+    press(page, "Start the test")
     console.sim.wait_for_load(console.sim.truth().force.iloc[-1] + 20)
     page.locator("#stop").click()
     comes_to_rest(console.sim)
@@ -131,6 +137,43 @@ def a_test_survives_a_reload_and_a_watcher_stops_it(page, chromium, console):
             ["S-1", "abort", 0],
             ["S-2", "abort", 0],
         ]
+        mounted_at = catalog[-2]["primary"].read()["position"].values[0]
+        assert catalog.results()["max_force"].value == pytest.approx(console.sim.truth().force.max(), abs=1.5)
+    press(page, "Unload")
+    expect(page.locator(".state")).to_have_text("Ready")
+    press(page, "Return")
+    expect(page.locator(".notice.loaded")).to_have_count(0)
+    wait_until(lambda: abs(console.sim.truth().position.iloc[-1] - mounted_at) < 0.002)
+    expect(page.locator(".state")).to_have_text("Ready")
+    press(page, "Next specimen")
+    a_double_tap_and_stray_keys_start_nothing(page, console)
+
+
+def a_loaded_specimen_is_neither_tared_nor_started_by_a_slip(page, console):
+    position = comes_to_rest(console.sim)
+    expect(page.locator(".state")).to_have_text("Loaded")
+    press(page, "Next specimen")
+    for button in ("Tare", "Start", "Preload"):
+        press(page, button)
+        expect(page.get_by_text("Unload it first.")).to_be_visible()
+        press(page, "OK")
+        expect(page.get_by_text("Unload it first.")).to_have_count(0)
+    assert comes_to_rest(console.sim) == position
+
+
+def a_double_tap_and_stray_keys_start_nothing(page, console):
+    position, button = comes_to_rest(console.sim), page.get_by_role("button", name="Start", exact=True)
+    page.get_by_label("Thickness", exact=True).press("Enter")
+    expect(button).to_be_enabled()
+    button.click(click_count=3, delay=300)
+    confirm = page.get_by_role("button", name="Start the test")
+    expect(confirm).to_be_enabled()
+    page.keyboard.type("3.21\n \n")
+    confirm.press("Enter")
+    page.wait_for_timeout(1500)
+    press(page, "Cancel")
+    expect(confirm).to_have_count(0)
+    assert (comes_to_rest(console.sim), page.locator(".state").text_content()) == (position, "Ready")
 
 
 def simulate(page, machine, material):
@@ -158,10 +201,10 @@ def a_batch_goes_from_entry_to_report(page, console):
     expect(page.get_by_label("Speed", exact=True)).to_have_value("50")
     for name in (AWKWARD, f"{AWKWARD} 2"):
         expect(page.get_by_label("Name", exact=True)).to_have_value(name)
-        press(page, "Start")
+        start(page)
         expect(page.locator(".outcome")).to_have_text("Success, break")
         expect(page.locator(".side .heading").first).to_have_text(name)
-        press(page, "Next specimen")
+        page.get_by_role("button", name="Next specimen").dblclick(delay=100)
     report = downloaded(page, "PDF report", console.folder / "report.pdf")
     text = " ".join(" ".join(each.extract_text() for each in PdfReader(report).pages).split())
     with open_catalog(console.folder / "catalog") as catalog:

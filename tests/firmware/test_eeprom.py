@@ -51,3 +51,25 @@ def test_saving_holds_up_neither_samples_nor_motion(new_bench):
     bench.run(0.3)
     assert bench.sim.board.chip.meters.eeprom_writes > writes, "it was still saving"
     assert np.diff([sample.time_us for sample in bench.samples]) == pytest.approx(12_500, abs=600)
+
+
+def recalled(bench):
+    assert bench.ask(m.Hello()) == bench.ask(m.Recall(3)) == Reply.OK
+    return bench.memo_pages[-1].content[0]
+
+
+@pytest.mark.parametrize("earlier", [1, 2])
+def test_a_loss_of_power_while_the_memo_is_saved_leaves_the_old_one_and_a_restart_the_new(bench, earlier):
+    for number in range(earlier):
+        bench.ask(m.Remember(0, bytes([7 - number]) * m.MEMO_SIZE))
+        bench.run(0.4)
+    for restart, expected in ((bench.sim.board.cut_power, 8 - earlier), (bench.sim.board.reset, 9)):
+        for value in (8, 9):
+            bench.ask(m.Remember(0, bytes([value]) * m.MEMO_SIZE))
+            bench.run(0.05)
+        restart()
+        bench.run(0.4)
+        assert recalled(bench) == expected
+    bench.sim.board.cut_power()
+    bench.run(0.05)
+    assert recalled(bench) == 9

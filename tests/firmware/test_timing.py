@@ -107,3 +107,30 @@ def test_a_chattering_button_does_not_undo_a_stop(bench):
         bench.rig.buttons ^= int(Switch.JOG_UP)
         bench.run(0.003, tick=0.001)
     assert bench.stays_still()
+
+
+@pytest.mark.parametrize(("pulse", "fastest"), [(4, 100), (30, 61), (100, 18)])
+def test_a_driver_that_needs_wide_pulses_gets_them_and_loses_no_step(new_bench, pulse, fastest):
+    profile = profile_with(drive={"step_pulse": pulse}, travel={"max_speed": fastest, "jog_fast": fastest})
+    bench = new_bench(profile=profile).connect()
+    for position in (0.3, 0.1, 0.4):
+        assert bench.do(rate=fastest * (1 if position > bench.rig.position else -1), position=position) == End.POSITION
+        assert round(bench.rig.position * bench.steps) == round(position * bench.steps)
+    meters = bench.sim.board.chip.meters
+    assert meters.shortest_step_pulse >= pulse * CYCLES_PER_US
+    assert meters.shortest_step_gap >= 2 * pulse * CYCLES_PER_US
+
+
+def test_the_bootloader_does_step_a_motor_on_d13(new_bench):
+    bench = new_bench(profile=profile_with(drive={"step": "D13"})).connect()
+    bench.reopen()
+    assert bench.sim.board.chip.meters.steps >= 3
+
+
+def test_a_contact_that_bounces_still_stops_the_drive(bench):
+    began = bench.cruise().rig.time
+    for _ in range(20):
+        for buttons, seconds in ((Switch.UPPER_LIMIT, 400e-6), (0, 100e-6)):
+            bench.rig.buttons = int(buttons)
+            bench.run(seconds, tick=seconds)
+    assert bench.rig.last_step_at - began <= 0.002

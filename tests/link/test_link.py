@@ -1,11 +1,15 @@
 """The host's end of the wire, on lines that misbehave."""
 
+import itertools
 import os
 import random
+import signal
+import time
 import tty
 
 import pytest
-from helpers import SMALL_STRIP, snug_machine, wait_until
+import serial
+from helpers import SMALL_STRIP, snug_machine, utm_sim, wait_until
 
 from utm_ophyd import MachineFault, RefusedError, open_lab
 from utm_ophyd.devices import Machine
@@ -15,6 +19,7 @@ from utm_ophyd.link._framing import Deframer, frame
 from utm_ophyd.sim._materials import MATERIALS
 from utm_ophyd.sim._port import InProcessPort
 from utm_ophyd.sim._simulation import Simulation
+from utm_plans import ramp
 
 
 class Line(InProcessPort):
@@ -99,3 +104,28 @@ def test_no_segment_follows_a_break(wired):
     assert axis.run(iter(lambda: Move(rate=0.5, seconds=0.1, until_break=True), None)).result(60) == m.End.BREAK
     assert rig.train.is_broken
     assert rig.position < 3
+
+
+@pytest.mark.parametrize(("late", "heartbeat"), [(0.3, 5), (2.5, 10)])
+def test_a_write_that_returns_late_ends_no_test_while_the_heartbeat_allows_it(
+    tmp_path, catalog, monkeypatch, late, heartbeat
+):
+    (profile := tmp_path / "patient.toml").write_text(f'based_on = "plastics-10kn"\nheartbeat_timeout = {heartbeat}')
+    write, writes = serial.Serial.write, itertools.count()
+
+    def write_late(port, data):
+        written = write(port, data)
+        if lab.machine.motor.moving and next(writes) == 3:
+            time.sleep(late)
+            raise serial.SerialTimeoutException("Write timeout")  # as pyserial does, though every byte has gone
+        return written
+
+    with utm_sim(tmp_path, machine=profile) as sim, open_lab(profile, port=sim.link, catalog=catalog) as lab:
+        monkeypatch.setattr(serial.Serial, "write", write_late)
+        lab.RE(ramp(lab.machine, speed=10, by=0.6))
+        assert (lab.machine.motor.position, next(writes) > 3) == (pytest.approx(0.6, abs=1e-3), True)
+        sim.child.send_signal(signal.SIGSTOP)  # and a board that is as long in answering
+        time.sleep(late)
+        sim.child.send_signal(signal.SIGCONT)
+        lab.RE(ramp(lab.machine, speed=50, by=0.1))
+        assert lab.machine.fault is None

@@ -12,6 +12,8 @@ from .proposal import Finding, Proposal
 _D638_MINUTES = (0.5, 5.0)
 _D638_SPEEDS, _D638_TYPE_V_SPEEDS = (5, 50, 500), (1, 10, 100)
 _YIELD_RATES = (0.00025, 0.0025)  # ISO 6892-1, per second
+_FEWEST_READINGS = 100  # to the break: the converter averages four, which rounds a peak off
+_BRITTLE_STRAIN = 0.03  # assumed of a material that is not known
 _LONG_TEST = 60  # min
 # NTP 341.131, by the greatest diameter: the free length in diameters, and the top speed in rpm.
 _WIRES = {0.999: (200, 180), 3.599: (100, 60), 4.999: (100, 30), 10: (50, 15)}
@@ -37,6 +39,7 @@ def motion_findings(profile: Profile, proposal: Proposal) -> Iterator[Finding]:
         yield Finding("speed", "note", f"The standard asks for {speed:g} {unit}; the test would run at {fastest:g}.")
     if proposal.test == "tensile":
         yield from _duration(profile, proposal, min(speed, fastest))
+        yield from _readings(profile, proposal, min(speed, fastest))
         yield from _yield_rate(proposal)
 
 
@@ -58,6 +61,15 @@ def _travel_to_break(profile: Profile, proposal: Proposal) -> float | None:
     elastic = min((material.strength or 0) / (material.modulus or math.inf), material.break_strain)
     give = float(np.interp(proposal.peak_load or 0, (0, *frame.load), (0, *frame.deflection)))
     return narrow * material.break_strain + shoulders * elastic + give
+
+
+def _readings(profile: Profile, proposal: Proposal, speed: float) -> Iterator[Finding]:
+    travel = _travel_to_break(profile, proposal) or _BRITTLE_STRAIN * (proposal.parallel_length or math.inf)
+    if (count := travel / speed * 60 * profile.load_cell.sample_rate) < _FEWEST_READINGS:
+        text = (
+            f"At this speed the cell may give only {count:.0f} readings before the break, and the peak would read low."
+        )
+        yield Finding("readings", "doubtful", f"{text} Keep under {speed * count / _FEWEST_READINGS:.2g} mm/min.")
 
 
 def _stroke(profile: Profile, proposal: Proposal) -> Iterator[Finding]:

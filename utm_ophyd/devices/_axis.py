@@ -30,6 +30,7 @@ SETTLING_SAMPLES = 5  # after a change, until the converter's filter shows nothi
 _RECENT = 1024
 _GAUGE_ZERO_SAMPLES = 10
 _FIRST_READINGS = 5
+_FOLLOWED = 10  # times the cell's noise
 _FIRST_SAMPLES_WITHIN = 5.0
 _CLOCK_DRIFT = 0.01  # twice what a ceramic resonator may be off
 
@@ -47,6 +48,8 @@ class Axis:
         self.state = MachineState(self)
         self.bursts = BurstFilter()
         self.is_sign_proven = False  # the load has followed the drive since the last tare
+        self._tared_at = 0.0, math.nan  # the position, and the raw reading there
+        self.moves_run = 0  # not counting standstills
         self.awaited = 0  # calls of `next_readings` that are not yet done
         self.listeners: list[Callable[[list[Reading]], None]] = []  # called on the link's thread: be quick
         self.status = m.Status(*[0] * len(m.Status._fields))
@@ -183,14 +186,13 @@ class Axis:
         with self.link.lock:
             if fault := self.fault:
                 raise fault
-            outcome = self.feeder.run(self._segments(moves))
-        outcome.add_done_callback(self._note_end)
-        return outcome
+            return self.feeder.run(self._segments(moves))
 
     def _segments(self, moves: Iterable[Move]) -> Iterator[tuple[m.Segment, int]]:
         for number, move in enumerate(moves):
             if not move.is_standstill:
                 self.state.before_motion()
+                self.moves_run += 1
             # Only the first, and only until it has met a load: later a specimen that recovers could look the same.
             is_guarded = move.is_guarded or (move.is_guarded is None and not number and not self.is_sign_proven)
             segment = move.on_the_wire(self.profile, self.scale)
@@ -198,8 +200,13 @@ class Axis:
                 segment = segment._replace(until=segment.until | m.Until.REVERSED)
             yield segment, move.cycle
 
-    def _note_end(self, outcome: Future[m.End]) -> None:
-        self.is_sign_proven |= not outcome.exception() and outcome.result() == m.End.LOAD
+    def _has_load_followed(self) -> bool:
+        """For longer than a burst of corrupt words could pretend."""
+        position, raw = self._tared_at
+        cell, readings = self.profile.load_cell, self.recent(m.LONGEST_BURST + 1)
+        way = (readings[0].commanded > position) - (readings[0].commanded < position)
+        changes = ((each.raw - raw) / cell.counts_per_unit for each in readings)
+        return all(change * way > _FOLLOWED * cell.noise for change in changes)
 
     def stop(self, failure: MachineFault | None = None) -> None:
         """Send a stop, and wait for nothing. Safe from any thread, and in a signal handler."""
@@ -238,6 +245,7 @@ class Axis:
         with self.link.lock:
             self.scale.zero, self.is_sign_proven = zero, False
             load = self.load
+            self._tared_at = self.latest.commanded, zero + load * self.profile.load_cell.counts_per_unit
             if openings := [each.gauge for each in self.recent(_GAUGE_ZERO_SAMPLES) if not math.isnan(each.gauge)]:
                 self.scale.gauge_zero += statistics.median(openings)
                 self._recent = deque((each._replace(gauge=math.nan) for each in self._recent), _RECENT)
@@ -247,6 +255,7 @@ class Axis:
         self.link.ask(m.ZeroPosition())
         with self.link.lock:
             self.scale.forget_contact(0.0, 0.0)
+            self._tared_at = 0.0, self.latest.raw
 
     def next_readings(self, count: int) -> Future[list[Reading]]:
         """Readings that show nothing from before this call."""
@@ -280,6 +289,7 @@ class Axis:
         self._clock_offset = min(self._clock_offset + drift, self.link.transport.now() - readings[-1].time)
         self._recent.extend(readings)
         self.has_been_driven |= self.feeder.is_running and any(each.flags & m.Flag.MOVING for each in samples)
+        self.is_sign_proven = self.is_sign_proven or self._has_load_followed()
         self.state.on_readings()
         self._tell_listeners(readings)
 

@@ -13,6 +13,7 @@ from .._instrument import Store
 from .._specimen import Specimen
 from ..link._messages import Flag
 from ._axis import Axis
+from ._peak import Peak
 from ._readings import Reading
 from ._second_axis import SecondAxis
 from ._signals import finished
@@ -71,7 +72,7 @@ class Recorder:
         self._rows: deque[Row] = deque()
         self._waiting: deque[Reading] = deque()
         self._listening: list[tuple[Axis, Callable[[list[Reading]], None]]] = []
-        self.peak_load = self.seconds_speed_limited = 0.0
+        self.peak, self.seconds_speed_limited = Peak(), 0.0
 
     def __repr__(self) -> str:
         return f"Recorder({self.name!r})"
@@ -118,7 +119,7 @@ class Recorder:
         with axis.link.lock:
             self._rows.clear()
             self._segments_before = axis.feeder.segments_sent
-            self.peak_load = self.seconds_speed_limited = 0.0
+            self.peak, self.seconds_speed_limited = Peak(), 0.0
             self._second = SecondAxis(axis.other) if axis.other else None
             self._listening = [(axis, self._take), *([(axis.other, self._take_second)] if axis.other else [])]
             for each, listener in self._listening:
@@ -173,7 +174,8 @@ class Recorder:
             self._first, self._began = readings[0], time.time()
         rows = list(map(self._row, readings))
         self._store(self._thinner.kept(readings, rows) if self._thinner else rows)
-        self.peak_load = max(self.peak_load, *(abs(reading.load) for reading in readings))
+        for reading in readings:
+            self.peak.add(reading.load)
         if limited := sum(bool(reading.flags & Flag.SPEED_LIMITED) for reading in readings):
             self.seconds_speed_limited += limited * self._axis.period
 

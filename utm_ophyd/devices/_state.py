@@ -3,14 +3,15 @@
 import logging
 import math
 import statistics
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._calibration import Calibration
-from .._errors import RefusedError
+from .._errors import MachineFault, RefusedError
 from ..link._faults import OLD_FIRMWARE, POSITION_LOST
 from ..link._memo import Home, Memo, MemoStore, Mover, key, packed_calibration
 from ..link._messages import Flag, News, State
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 
-_READINGS = 9  # whose median is the load here
+_READINGS = 5  # whose median is the load here
+_STILL = 9  # readings, after which those show nothing of a motion
+_LONGEST_SETTLING = 3.0  # s
 _UNLOADED = 4  # times the cell's noise
 _HOME_LOST = "The position is unknown, since it was lost after the machine was homed. Home the machine again."
 _MOUNTING_LOST = "The position is unknown: the board lost power or count since the last specimen was mounted."
@@ -130,7 +133,7 @@ class MachineState:
         axis = self._axis
         if axis.status.state == State.JOGGING:
             self._change(mover=max(self.mover, Mover.BUTTONS))
-        if axis.status.state != State.IDLE or axis.feeder.is_running or math.isnan(raw := self._raw(at_rest=True)):
+        if axis.feeder.is_running or not self._has_settled or math.isnan(raw := self._raw()):
             return
         cell = axis.profile.load_cell
         near = _UNLOADED * cell.noise * abs(cell.counts_per_unit)
@@ -138,6 +141,15 @@ class MachineState:
             self._change(mover=Mover.NOBODY)
         if not self.mover:
             self._resting = raw
+
+    def await_rest(self) -> None:
+        """Until the readings show the load that the drive has left, if that is soon."""
+        deadline = time.monotonic() + _LONGEST_SETTLING
+        with suppress(MachineFault, TimeoutError):
+            while not self._has_settled and (left := deadline - time.monotonic()) > 0:
+                self._axis.next_readings(0).result(left)
+        with self._axis.link.lock:
+            self.on_readings()
 
     def check_it_may_be_tared(self, raw: float) -> None:
         if self.mover and self.is_a_load(load := self.load_at(raw)):
@@ -229,11 +241,15 @@ class MachineState:
     def _is_position_lost(self) -> bool:
         return bool(self._axis.status.flags & Flag.POSITION_LOST)
 
-    def _raw(self, *, at_rest: bool = False) -> float:
-        readings = self._axis.recent(_READINGS)
-        if at_rest and (len(readings) < _READINGS or any(each.flags & Flag.MOVING for each in readings)):
-            return math.nan
-        raws = [each.raw for each in readings if not math.isnan(each.load)]
+    @property
+    def _has_settled(self) -> bool:
+        if self._axis.status.state not in (State.IDLE, State.PAUSED):
+            return False
+        readings = self._axis.recent(_STILL)
+        return len(readings) == _STILL and not any(each.flags & Flag.MOVING for each in readings)
+
+    def _raw(self) -> float:
+        raws = [each.raw for each in self._axis.recent(_READINGS) if not math.isnan(each.load)]
         return statistics.median(raws) if raws else math.nan
 
     def _change(self, **changes: Any) -> None:

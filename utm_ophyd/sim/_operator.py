@@ -11,7 +11,7 @@ from ._faults import FAULT_KINDS
 from ._simulation import Simulation
 
 ORDERS = "out, in, hang LOAD, fault KIND, mend"
-_RETURN = m.Until.POSITION | m.Until.LOAD  # to a place, unless something is in the way
+_RETURN = m.Until.POSITION | m.Until.LOAD | m.Until.REVERSED  # to a place, unless something is in the way
 _NEAR = 2  # least moves
 _UNLOADED = 0.003  # of the capacity
 
@@ -23,6 +23,7 @@ class _Screen:
         self.rig = simulation.rig
         self.commands, self._reports = Deframer(), Deframer()
         self.places = [self.rig.position]  # where tests have begun
+        self.returns_to = self.rig.position
         self.last_command: object = None
         self._counted_from = 0.0
 
@@ -31,15 +32,17 @@ class _Screen:
             if isinstance(report, m.Status) and report.state == m.State.IDLE:
                 self._counted_from = self.rig.position - report.position / self.rig.profile.steps_per_unit
 
-    def is_a_mounting_place(self, position: float) -> bool:
-        profile = self.rig.profile
-        near = _NEAR * profile.least_move + (profile.encoder.following_error if profile.encoder else 0)
-        return any(abs(position - place) <= near for place in self.places)
+    @property
+    def is_back(self) -> bool:
+        return abs(self.rig.position - self.returns_to) <= _NEAR * self.rig.profile.least_move
 
-    def is_a_return(self, segment: m.Segment) -> bool:
-        target = self._counted_from + segment.position / self.rig.profile.steps_per_unit
-        is_travel = segment.until & ~int(m.Until.REVERSED) == _RETURN and segment.until & m.Until.REVERSED
-        return bool(is_travel) and self.is_a_mounting_place(target) and not self.is_a_mounting_place(self.rig.position)
+    def take_as_a_return(self, segment: m.Segment) -> bool:
+        profile = self.rig.profile
+        target = self._counted_from + segment.position / profile.steps_per_unit
+        near = _NEAR * profile.least_move + (profile.encoder.following_error if profile.encoder else 0)
+        if is_a_return := segment.until == _RETURN and any(abs(target - place) <= near for place in self.places):
+            self.returns_to = target
+        return is_a_return
 
 
 class Operator:
@@ -58,7 +61,7 @@ class Operator:
         """Bytes on their way to the board."""
         screen = self._screens[axis]
         for command, _ in filter(None, map(m.decode_command, screen.commands.feed(data))):
-            if isinstance(command, m.Segment) and screen.is_a_return(command) and not self._is_loaded:
+            if isinstance(command, m.Segment) and not self._is_loaded and screen.take_as_a_return(command):
                 self._simulation.take_out()
                 self._is_returning = True
             elif isinstance(command, m.Tare) and isinstance(screen.last_command, m.Segment):
@@ -70,11 +73,7 @@ class Operator:
     def see(self, axis: Simulation, data: bytes) -> None:
         """Bytes on their way to the computer."""
         self._screens[axis].see(data)
-        if (
-            self._is_returning
-            and not self._simulation.is_busy
-            and all(each.is_a_mounting_place(each.rig.position) for each in self._screens.values())
-        ):
+        if self._is_returning and not self._simulation.is_busy and all(each.is_back for each in self._screens.values()):
             self._grip_if_empty()
 
     def obey(self, line: str) -> None:

@@ -8,6 +8,8 @@ _CLEAR_RISE = 200
 _RELIEF = 50  # by which an overloaded cell is let down, before it may be loaded again
 _LIGHT = 16
 _STIFFEST = 16  # times the frame's: a steeper rise is not the drive's doing
+_FADING = 0.95  # each stop and each stall shows too low a slope, so the steepest is forgotten slowly
+_STEADY = 0.8  # of the present speed: the readings then show how fast the load is rising
 
 
 class Overload:
@@ -17,7 +19,7 @@ class Overload:
         self._loading_way, self._is_barred = latches
         self._slope: float | None = None if self._loading_way else 0.0
         self._anchor = self._travel = self._barred_above = 0
-        self._was_over = False
+        self._was_over, self._last_wanted = False, 0.0
 
     @property
     def latches(self) -> tuple[int, bool]:
@@ -32,7 +34,9 @@ class Overload:
         self._learn(size)
         must_stop, self._was_over = size >= most and not self._was_over, size >= most
         if speed:
-            soon = max(self._load.on_cell_soon(period), self._load_ahead(position, speed, period))
+            speed *= max(self._last_wanted / speed, 1)  # it may still be gathering speed
+            is_steady = self._load.travel / (speed * period) >= _STEADY
+            soon = max(self._load.on_cell_soon(period), 0 if is_steady else self._load_ahead(position, speed, period))
             must_stop = soon >= most and self._is_loading(speed)
         self._is_barred = must_stop or (self._is_barred and size >= max(self._barred_above, most // _LIGHT))
         relieved = min(size, most) - most // _RELIEF
@@ -41,6 +45,7 @@ class Overload:
         return must_stop
 
     def bars(self, position: int, wanted: float, speed: float, period: float) -> bool:
+        self._last_wanted = wanted
         is_too_near = not speed and self._load_ahead(position, wanted, period) >= self._limit
         return (self._is_barred or self._was_over or is_too_near) and self._is_loading(wanted)
 
@@ -55,7 +60,8 @@ class Overload:
         if size < self._limit // _LIGHT:
             self._loading_way, self._slope = 0, 0.0
         elif 0 < rise <= _STIFFEST * self._config.frame_stiffness * abs(self._travel):
-            self._loading_way, self._slope = 1 if self._travel > 0 else -1, rise / abs(self._travel)
+            self._loading_way = 1 if self._travel > 0 else -1
+            self._slope = max(rise / abs(self._travel), _FADING * (self._slope or 0))
         self._anchor, self._travel = size, 0
 
     def _load_ahead(self, position: int, speed: float, period: float) -> float:
