@@ -214,6 +214,7 @@ def offer(machine: Machine, prompt: str, choices: Mapping[str, str]) -> Generato
 def say(machine: Machine, text: str, *, is_kept: bool = True) -> None:
     """At once, and not only among the run's warnings."""
     _log.warning("%s", text)
+    active_test(machine).said.add(text)
     if is_kept:
         active_test(machine).notes.append(text)
 

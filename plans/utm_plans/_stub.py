@@ -42,6 +42,7 @@ class ActiveTest:
     side_streams: list[Any] = field(default_factory=list)  # collected whenever they have news
     fast_streams: list[Any] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    said: set[str] = field(default_factory=set)  # of the notes, those that were shown at once
     forgotten: list[str] = field(default_factory=list)
     signals: dict[str, dict[str, Signal]] = field(default_factory=dict)
 

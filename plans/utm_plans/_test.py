@@ -237,7 +237,12 @@ class _Run:
             yield from find_the_gauge(machine, self._loading)
         if store := machine.store:  # under a new name, so that unsubscribing spares a lasting subscription
             self._subscription = yield from bps.subscribe("all", lambda name, document: store(name, document))
-        uid = yield from bps.open_run(self._start_document())
+        start = self._start_document()
+        # Before anything moves. A simulation of the profile itself risks nothing, and shows them at its end.
+        for warning in () if machine.trusts_gain else start["warnings"]:
+            if warning not in test.said:
+                say(machine, warning, is_kept=False)
+        uid = yield from bps.open_run(start)
         test.uid, test.notes = uid, []
         recording = Recording(
             uid, machine.store, machine.axis, self._specimen, self._loading, uses_extensometer, self._period

@@ -19,6 +19,7 @@ from ._simulation import Simulation
 
 _TICK = 0.004
 _TRUTH_PERIOD = 0.01
+_LONGEST_SLICE = 0.2  # s: a pause of this process is no silence of the host's
 
 
 class _Cable:
@@ -92,7 +93,7 @@ def serve(
             wait = min(_TICK, max(0.0, next_truth - time.monotonic())) if truth else _TICK
             select.select([master for cable in cables for master in cable.to_watch], [], [], wait)
             before, clock = clock, time.monotonic()
-            simulation.advance(clock - before)
+            simulation.advance(min(clock - before, _LONGEST_SLICE))
             while pending:
                 operator.obey(pending.popleft())
             for cable in cables:
