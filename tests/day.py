@@ -165,19 +165,21 @@ class Day:
             assert self.rig.train.is_broken, "a whole specimen is stored as broken"
         if not is_calibrated and abs(scale - 1) > 0.001:
             assert "No force calibration" in said
-        elif self.is_fixture_undeclared or (not run.start["plan_args"]["tare"] and run.start["zero_counts"] == 0):
-            # Or it was told not to tare a cell that has never been tared.
+        elif self.is_fixture_undeclared:
             assert "The cell read" in said or "The test began at" in said
-        else:
-            peak = max(abs(force) for force in run.column("force") if not math.isnan(force))
-            noise = self.profile.load_cell.noise
+        elif "runaway" not in self.rig.faults:
+            forces = [force for force in run.column("force") if not math.isnan(force)]
+            peak = max(map(abs, forces))
+            floor = 6 * self.profile.load_cell.noise
+            if "The test began at" in said and not run.start["plan_args"]["tare"]:
+                floor += 0.0005 * self.profile.load_cell.capacity  # the cell's own offset, which it was told to keep
             if "the peak would read low" in said and any("too quickly for the converter" in each for each in run.notes):
                 peak = max(peak, self.shop.greatest_load)
-            assert abs(peak - self.shop.greatest_load) <= 0.01 * self.shop.greatest_load + 6 * noise, (
+            assert abs(peak - self.shop.greatest_load) <= 0.01 * self.shop.greatest_load + floor, (
                 peak,
                 self.shop.greatest_load,
             )
-            assert abs(run.column("force")[-1] - self.rig.load) <= 0.01 * self.shop.greatest_load + 6 * noise
+            assert abs(forces[-1] - self.rig.load) <= 0.01 * self.shop.greatest_load + floor
 
     @property
     def is_fixture_undeclared(self):
@@ -225,10 +227,12 @@ class Day:
     def go_back(self):
         if self.chance.random() < 0.7:
             self.shop.mount(None)
+        is_untried = len(self.mounting_places) == 1  # and then it goes to the zero of position
         if self.attempt(return_to_start, asked=0.004 * self.profile.load_limit, speed=self.profile.travel.jog_fast):
             self.counts["returns"] += 1
             near = 1.1 * self.profile.encoder.following_error if self.profile.encoder else 0.001
             is_there = any(abs(self.rig.position - place) <= near for place in self.mounting_places)
+            is_there |= is_untried and (not self.shop.machine or abs(self.shop.machine.motor.position) <= near)
             assert is_there or "runaway" in self.rig.faults, (
                 f"it returned to {self.rig.position}, not {self.mounting_places}"
             )

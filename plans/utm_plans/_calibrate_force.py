@@ -20,12 +20,14 @@ from ._calibration_run import DUMMY_BAR, applying, keep
 from ._force_fit import Point, assess, error_percent, sensitivity
 from ._motion import Measurement, ask, measure, offer, record
 from ._ramp import preload, ramp
-from ._stub import stub
+from ._stub import active_test, stub
 from ._test import mechanical_test
 from ._unload import unload
 
 _SHARES = (0.01, 0.02, 0.04, 0.07, 0.1, 0.2, 0.4, 0.6, 0.8)  # of the capacity
 _FIRST_SHARE = 0.4  # of the capacity: the most that is asked of a gain that nothing has checked
+# Beyond these, a change of sensitivity is more likely a wrong weight or unit: from the profile, and from the last.
+_FROM_NOMINAL, _FROM_CALIBRATED = 0.25, 0.05
 _AVERAGED_SECONDS = 1.0
 _SLIP_PERCENT = 10  # so far off the line of the other points, a reading is queried
 _UNUSABLE_PERCENT = 5
@@ -97,6 +99,7 @@ def calibrate_force(
             "against": against,
             "reference": reference,
         }
+        yield from _query_a_leap(machine, slope)
         if values["class"] is None and not accept_no_class:
             yield from _ask_to_accept(machine, values["why_no_class"])
         found.append((yield from keep(machine, "force", slope, values)))
@@ -113,6 +116,22 @@ def calibrate_force(
                 machine.derate(True)
 
     return run()
+
+
+def _query_a_leap(machine: Machine, slope: float) -> Plan:
+    """Weights that are all wrong by one factor lie on a perfect line, and would move the overload stop with it."""
+    is_first = "force" not in machine.calibrations
+    change = abs(slope / machine.profile.load_cell.counts_per_unit) - 1
+    if abs(change) > (_FROM_NOMINAL if is_first else _FROM_CALIBRATED):
+        basis = "the profile's" if is_first else "the last calibration's"
+        leap = (
+            f"The sensitivity is {100 * abs(change):.0f} % from {basis}. Check the loads and their unit: "
+            "if they were wrong, every force and the overload stop will be wrong too."
+        )
+        active_test(machine).notes.append(leap)
+        choices = {"discard": "Discard it", "use": "The loads were right: use it"}
+        if (yield from offer(machine, leap, choices)) == "discard":
+            raise MachineFault("calibration", "nothing was kept, as you chose.")
 
 
 def _ask_to_accept(machine: Machine, why: str) -> Plan:

@@ -69,10 +69,10 @@ def verified(machine: Machine, end: End) -> Generator[Msg, Any, End]:
 
 def _check_the_break(machine: Machine) -> Plan:
     axis, floor = machine.axis, BREAK_FLOOR * machine.profile.load_cell.noise
-    before = [abs(each.load) for each in axis.recent(-_BEFORE_A_BREAK.start)[_BEFORE_A_BREAK]]
-    least = _STILL_THERE * statistics.median([load for load in before if not math.isnan(load)] or [math.inf])
+    loads = [each.load for each in axis.recent(-_BEFORE_A_BREAK.start)[_BEFORE_A_BREAK] if not math.isnan(each.load)]
+    before = statistics.median(loads or [math.inf])
     yield from wait_collecting(machine, axis.next_readings(LONGEST_BURST))
-    if abs(axis.load) > max(least, floor):
+    if axis.load * math.copysign(1, before) > max(_STILL_THERE * abs(before), floor):
         raise MachineFault(
             "false-break",
             "the load vanished and came back, so the specimen did not break. Check the converter's wires, and "

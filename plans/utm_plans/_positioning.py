@@ -73,8 +73,11 @@ def home(machine: Machine, *, to: str = "upper") -> Plan:
 
 
 def _find_switch(machine: Machine, direction: int, pace: float) -> Plan:
-    axis = machine.axis
+    axis, profile = machine.axis, machine.profile
+    # Slowly at first, since that is where a specimen that was left in the grips takes load.
+    free_play = profile.frame.slack + profile.frame.backlash + _BACK_OFF * profile.travel.stroke / 2
     try:
+        yield from _travel(machine, axis.position + direction * free_play, profile.travel.jog_slow / 60)
         yield from _travel(machine, axis.position + direction * machine.profile.travel.stroke, pace)
     except MachineFault as fault:
         wanted = Fault.UPPER_LIMIT if direction > 0 else Fault.LOWER_LIMIT

@@ -10,6 +10,7 @@ from ._motion import Measurement, measure, offer, record, say
 from ._stub import active_test, stub
 
 _NOTABLE = 4  # times the cell's noise
+_TOO_MUCH_TO_GUESS = 0.01  # of the capacity
 _DRIFT = 0.005  # of the test's peak load
 
 
@@ -62,7 +63,7 @@ def zero_before(machine: Machine, measured: Measurement, *, may_tare: bool, is_s
         )
     is_explained = state.has_load_from_the_drive and state.is_preload and state.is_zero_known
     if may_tare and is_a_load and not is_explained:
-        may_tare = is_slack or (yield from _is_a_fixture(machine, standing))
+        may_tare = is_slack or (yield from _is_a_fixture(machine, load))
         if may_tare:
             say(
                 machine, f"{standing} was tared away. If that was a load on the specimen, every load is off by as much."
@@ -71,7 +72,7 @@ def zero_before(machine: Machine, measured: Measurement, *, may_tare: bool, is_s
             say(
                 machine,
                 f"The cell read {standing} before the test. That was taken as a load on the specimen, and not tared; "
-                "after changing a fixture, run `tare` first.",
+                "after changing a fixture, run `utm run tare --new-fixture` first.",
             )
     elif is_a_load or (not may_tare and abs(load) > _NOTABLE * machine.profile.load_cell.noise):
         may_tare = False
@@ -88,14 +89,28 @@ def zero_before(machine: Machine, measured: Measurement, *, may_tare: bool, is_s
     return drift
 
 
-def _is_a_fixture(machine: Machine, standing: str) -> Plan:
+def _is_a_fixture(machine: Machine, load: float) -> Plan:
     state = machine.axis.state
-    choices = {"load": "It is a load on the specimen", "fixture": "It is a fixture: zero it", "q": "Cancel the test"}
-    answer = yield from offer(machine, f"The cell reads {standing}, and nothing explains that.", choices)
-    if answer == "q":
-        raise MachineFault("operator", "the test was cancelled before anything moved.")
-    # A cell that was never tared has only the profile's guess of a zero.
-    return answer == "fixture" if answer in choices else not (state.is_zero_known or state.has_load_from_the_drive)
+    if (answer := (yield from ask_about(machine, load))) in ("load", "fixture"):
+        return answer == "fixture"
+    if not state.is_zero_known:  # it has only the profile's guess of a zero
+        return not state.has_load_from_the_drive
+    if abs(load) > _TOO_MUCH_TO_GUESS * machine.profile.load_limit:
+        raise RefusedError(
+            f"The cell reads {state.describe_load(load)}, and nothing explains that. If the specimen is loaded, run "
+            "`utm run unload`, or go on from the true zero with --no-tare (in Python, tare=False). "
+            "If the fixture has changed, open the grips and run `utm run tare --new-fixture`."
+        )
+    return False
+
+
+def ask_about(machine: Machine, load: float) -> Plan:
+    """Returns "load" or "fixture", or nothing if there is nobody to ask."""
+    choices = {"load": "It is a load on the specimen", "fixture": "It is a fixture: zero it", "q": "Cancel"}
+    question = f"The cell reads {machine.axis.state.describe_load(load)}, and nothing explains that."
+    if (answer := (yield from offer(machine, question, choices))) == "q":
+        raise MachineFault("operator", "cancelled before anything moved.")
+    return answer
 
 
 def zero_after(machine: Machine, drift_before: float) -> Plan:

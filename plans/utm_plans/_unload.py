@@ -16,10 +16,12 @@ from utm_ophyd.link._messages import End
 from . import _targets as targets
 from ._motion import measure, perform, reversed_cell, say, settle
 from ._stub import active_test, active_tests, stub
+from ._tare import ask_about, tare
 
 _CLEARANCE_SHARE = 0.01  # of the stroke: room for a plastic to shrink back without taking load again
 _LEG_SHARE = 0.01  # of the stroke, in which a load that is the specimen's must begin to fall
 _NEARLY_NONE = 4  # times the cell's noise
+_PROBE_SHARE = 0.03  # of the load
 _MOST_STEPS = 50
 _NO_ZERO = "the load did not come to zero. Free the specimen, and tare as for a new fixture."
 
@@ -39,12 +41,15 @@ def unload(machine: Machine, *, speed: Quantity | None = None) -> Plan:
         axis, is_in_a_test = machine.axis, machine in active_tests
         if not is_in_a_test:
             axis.state.restore_zero()
+            yield from _account_for_the_reading(machine)
         yield from perform(machine, [settle(machine)])
         direction, is_unloaded = -1 if axis.load > 0 else 1, True
         # Between tests a small reading is drift, and chasing it would push on the specimen.
         if abs(axis.load) > _nearly_none(machine) and (is_in_a_test or axis.state.is_a_load(axis.load)):
             with axis.state.keeping_the_mounting():
                 try:
+                    if not is_in_a_test:
+                        yield from _probe(machine, direction, pace)
                     is_unloaded = yield from _by_load(machine, direction, pace)
                 except MachineFault as fault:
                     if is_in_a_test or fault.kind not in ("cell-reversed", "overload"):
@@ -84,6 +89,26 @@ def _nearly_none(machine: Machine) -> float:
 def _clearance(machine: Machine) -> float:
     profile = machine.profile
     return min((profile.frame.slack + profile.frame.backlash) / 2, _CLEARANCE_SHARE * profile.travel.stroke)
+
+
+def _account_for_the_reading(machine: Machine) -> Plan:
+    """If it is only a fixture's weight, bringing it to zero would load the specimen by as much."""
+    state, load = machine.axis.state, (yield from measure(machine)).load
+    if state.is_a_load(load) and not state.mover:
+        if (yield from ask_about(machine, load)) == "fixture":
+            yield from tare(machine, new_fixture=True)
+        else:
+            say(machine, f"The cell reads {state.describe_load(load)}, which is taken as a load on the specimen.")
+
+
+def _probe(machine: Machine, direction: int, pace: float) -> Plan:
+    """A step so short that it adds little load, even to a rigid specimen and with a cell that reads backwards."""
+    axis, before = machine.axis, abs((yield from measure(machine)).load)
+    step = max(axis.scale.deflection(max(_PROBE_SHARE * before, 3 * _nearly_none(machine))), machine.profile.least_move)
+    yield from perform(machine, [Move(rate=direction * pace, position=axis.position + direction * step)])
+    after = (yield from measure(machine)).load
+    if -direction * after > before + _nearly_none(machine) / 2:
+        raise reversed_cell(machine)
 
 
 def _by_load(machine: Machine, direction: int, pace: float) -> Generator[Msg, Any, bool]:

@@ -326,3 +326,39 @@ def test_a_wide_step_pulse_goes_to_the_board_and_bounds_the_speed():
     assert [configuration(profile_with(drive={"step_pulse": us})).rest_ms for us in (2.5, "0.01 ms")] == [0, 10]
     with pytest.raises(RefusedError, match=r"allows a travel\.max_speed of 61\.2"):
         profile_with(drive={"step_pulse": "30 µs"})
+
+
+@pytest.mark.parametrize(("gain", "is_calibrated"), [(1.5, False), (0.4536, False), (1.1, True)])
+def test_a_leap_of_the_sensitivity_is_queried_since_wrong_weights_lie_on_a_line_too(new_shop, gain, is_calibrated):
+    shop = new_shop(specimen=None)
+    if is_calibrated:
+        shop.command(calibrate_force, **WEIGHTS)
+    shop.rig.profile, shop.answers = snug_machine(load_cell={"counts_per_unit": 438 * gain}), {"sensitivity": "discard"}
+    with pytest.raises(MachineFault, match="nothing was kept"):
+        shop.command(calibrate_force, weight=[1000, 2000, 3000], series=1)
+    assert shop.connect().profile.load_cell.counts_per_unit == pytest.approx(438, rel=1e-3)
+
+
+def test_a_fixture_that_was_taken_off_loads_no_specimen(new_shop):
+    shop = new_shop()
+    shop.rig.hung_load = 196
+    shop.command(tare)
+    shop.rig.hung_load = 0
+    with pytest.raises(RefusedError, match=r"reads -196 N, and nothing explains"):
+        shop.command(creep, BAR, force=300, seconds=1)
+    shop.answers = {"nothing explains": "fixture"}
+    shop.command(unload)
+    assert (shop.rig.position, shop.connect().axis.state.is_loaded) == (0, False)
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["right", "reversed"])
+def test_on_a_slow_cell_neither_unloading_nor_homing_adds_much_load(new_shop, sign):
+    slow = {"sample_rate": 10}
+    truth = snug_machine(load_cell={**slow, "counts_per_unit": sign * 438})
+    shop = new_shop(snug_machine(load_cell=slow), truth, SMALL_STRIP, material="aluminium")
+    with pytest.raises(MachineFault):
+        shop.command(home)
+    loaded = shop.rig.load
+    assert 30 < loaded < 0.04 * 9807
+    shop.command(unload)
+    assert (abs(shop.rig.load) < 5, shop.greatest_load < 1.05 * loaded) == (True, True)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Annotated
 
 from .._errors import choose
+from .._units import quantity
 from ._options import (
     FaultOption,
     FirmwareOption,
@@ -46,6 +47,8 @@ def sim(
 
     profile, material, kind = load_machine(machine), piece.material or "pla", choose("test", test, TEST_KINDS)
     options = SimulationOptions(material, True, seed, firmware, tuple(fault or ()))
+    if interactive:  # now, since loading the units later would freeze the machine
+        quantity("1 kg", "N", "A weight")
     stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())

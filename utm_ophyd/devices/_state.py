@@ -37,7 +37,8 @@ class MachineState:
         self.spare: Path | None = None  # for a board that keeps no memo
         self._memo = Memo()
         self._store: MemoStore | None = None
-        self._resting: float | None = None  # the raw reading before the drive moved
+        self._resting: float | None = None  # the raw reading before a host moved the drive
+        self._mover_before = Mover.NOBODY
         self._is_preload = self._keeps_mounting = self._is_testing = False
 
     @property
@@ -113,7 +114,7 @@ class MachineState:
                 self._change(is_home_lost=self._memo.is_home_lost or is_homed)
             if news & News.JOGGED:
                 self._change(is_repositioned=True, mover=max(self.mover, Mover.BUTTONS))
-        if news & News.DISPLACED and was_known:
+        if news & News.DISPLACED and was_known and not self._is_position_lost:  # which is said anyway
             _log.warning("%s", _MOUNTING_LOST)
         self._store.save(self._memo, news)
 
@@ -137,10 +138,12 @@ class MachineState:
             return
         cell = axis.profile.load_cell
         near = _UNLOADED * cell.noise * abs(cell.counts_per_unit)
-        if self.mover and any(each is not None and abs(raw - each) <= near for each in (self.zero, self._resting)):
+        if abs(raw - self.zero) <= near:
             self._change(mover=Mover.NOBODY)
-        if not self.mover:
-            self._resting = raw
+        elif self.mover == Mover.HOST and self._resting is not None and abs(raw - self._resting) <= near:
+            self._change(mover=self._mover_before)
+        if self.mover != Mover.HOST:
+            self._resting, self._mover_before = raw, self.mover
 
     def await_rest(self) -> None:
         """Until the readings show the load that the drive has left, if that is soon."""
@@ -163,7 +166,7 @@ class MachineState:
         self._axis.tare(raw)
         with self._axis.link.lock:
             self._change(zero=raw, cell=key(self._axis.profile.load_cell.name), mover=Mover.NOBODY)
-            self._resting = raw
+            self._resting, self._mover_before = raw, Mover.NOBODY
         self.catch_up()
 
     def restore_zero(self) -> None:

@@ -85,7 +85,8 @@ class Memo:
     def is_a_load(self, profile: Profile, offset: float) -> bool:
         """Whether a reading that far from the zero is more than drift. A drive that has moved explains a small one."""
         least = _TOUCHING * profile.load_cell.noise
-        return abs(offset) > (least if self.mover == Mover.HOST else max(least, _DRIFT * profile.load_limit))
+        is_explained = self.mover == Mover.HOST and self.zero is not None
+        return abs(offset) > (least if is_explained else max(least, _DRIFT * profile.load_limit))
 
     def force_calibration(self, profile: Profile, *, simulated: bool) -> Calibration | None:
         """The one that the board was last given, if that is for this machine and cell. Its points are in its run."""
