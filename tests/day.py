@@ -267,7 +267,7 @@ class Day:
         self.still(action)
 
     def remount(self):
-        self.shop.sim.material = MATERIALS[self.chance.choice(("pla", "pla", "pla", "rigid"))]
+        self.shop.sim.material = MATERIALS[self.chance.choice(("pla", "pla", "pla", "rigid", "gfrp", "copper"))]
         self.shop.mount(self.specimen)
 
     def change_fixture(self):

@@ -16,8 +16,8 @@ from utm_ophyd.devices import Machine
 from utm_ophyd.devices._machine import Mounted
 
 from . import _targets as targets
-from ._motion import ask
 from ._positioning import return_to_start
+from ._prompts import ask
 from ._stub import stub
 
 _LARGEST_BATCH = 1000

@@ -11,7 +11,8 @@ from utm_ophyd.devices import Machine
 
 from . import _targets as targets
 from ._calibration_run import DUMMY_BAR, applying, keep
-from ._motion import Measurement, ask, measure, record
+from ._motion import Measurement, measure, record
+from ._prompts import ask
 from ._ramp import preload, ramp
 from ._stub import active_test, stub
 from ._test import mechanical_test

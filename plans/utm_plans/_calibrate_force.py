@@ -18,7 +18,8 @@ from utm_ophyd.devices._limits import checked_load
 from . import _targets as targets
 from ._calibration_run import DUMMY_BAR, applying, keep
 from ._force_fit import Point, assess, error_percent, sensitivity
-from ._motion import Measurement, ask, measure, offer, record
+from ._motion import Measurement, measure, record
+from ._prompts import ask, offer
 from ._ramp import preload, ramp
 from ._stub import active_test, stub
 from ._test import mechanical_test

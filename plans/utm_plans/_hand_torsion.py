@@ -24,7 +24,8 @@ from utm_ophyd.hand_torsion._typed import KG_PER, dial_text, parse
 from utm_ophyd.report._live import draw
 from utm_ophyd.report._text import console, table
 
-from ._motion import ask, record
+from ._motion import record
+from ._prompts import ask
 from ._stub import ActiveTest, Stub, active_tests
 from ._targets import whole_number
 from ._test import _storable, _verdict, check_own_keys

@@ -1,11 +1,10 @@
 """Running moves on the board, while the RunEngine stays free to collect, pause and abort."""
 
 import asyncio
-import logging
 import math
 import statistics
 import sys
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
@@ -15,7 +14,6 @@ from bluesky.preprocessors import rewindable_wrapper
 from ophyd import Signal
 
 from utm_ophyd import MachineFault
-from utm_ophyd._operator import is_attended
 from utm_ophyd._relay import Plan
 from utm_ophyd.devices import Machine
 from utm_ophyd.devices._axis import SETTLING_SAMPLES
@@ -25,9 +23,9 @@ from utm_ophyd.link._messages import LONGEST_BURST, End, Shape
 
 from ._stub import SpecimenFailed, active_test
 
-_log = logging.getLogger("utm_ophyd.plans")
 _COLLECT_PERIOD = 0.1
 _BEFORE_A_BREAK = slice(-24, -12)  # of the readings: before the fall, and before any wait to be sure of it
+_HELD_FOR = 10.0  # s, for which no cell that reads backwards could have kept a load
 _STILL_THERE = 0.5  # of the load before a break
 
 
@@ -78,8 +76,9 @@ def _check_the_break(machine: Machine) -> Plan:
             "the load vanished and came back, so the specimen did not break. Check the converter's wires, and "
             "keep them away from the motor's.",
         )
-    began_at = active_test(machine).began_at
-    if began_at > floor and not axis.is_sign_proven and machine.recorder.peak.load < began_at + floor:
+    began_at, began = active_test(machine).began_at
+    was_carried = axis.latest.time - began > _HELD_FOR and abs(before) > _STILL_THERE * began_at
+    if began_at > floor and not (axis.is_sign_proven or was_carried) and machine.recorder.peak.load < began_at + floor:
         raise MachineFault(
             "false-break",
             "the load only fell once the drive moved. Unless the specimen has broken, the cell reads backwards.",
@@ -194,30 +193,3 @@ def record(machine: Machine, stream: str, **values: Any) -> Plan:
         for signal in signals.values():
             yield from bps.read(signal)
         yield from bps.save()
-
-
-def ask(prompt: str, **for_a_simulated_operator: Any) -> Generator[Msg, Any, str]:
-    """Put a question to the operator. It is asked again if a pause interrupts it."""
-    answer = None
-    while answer is None:
-        answer = yield from rewindable_wrapper(_input(prompt, for_a_simulated_operator), False)
-    return str(answer).strip()
-
-
-def offer(machine: Machine, prompt: str, choices: Mapping[str, str]) -> Generator[Msg, Any, str]:
-    """The word that the operator chooses. It is empty if there is nobody to ask."""
-    if not (machine.can_ask or is_attended()):  # a stock RunEngine would wait for ever
-        return ""
-    return (yield from ask(prompt, task="choose", choices=choices)).lower()
-
-
-def say(machine: Machine, text: str, *, is_kept: bool = True) -> None:
-    """At once, and not only among the run's warnings."""
-    _log.warning("%s", text)
-    active_test(machine).said.add(text)
-    if is_kept:
-        active_test(machine).notes.append(text)
-
-
-def _input(prompt: str, details: dict[str, Any]) -> Plan:
-    return (yield Msg("input", prompt=prompt, **details))

@@ -22,7 +22,8 @@ from utm_ophyd.polisher._device import Polisher
 from utm_ophyd.polisher._programme import question, spells, timed
 from utm_ophyd.polisher._recipe import Step, check_recipe, load_recipe
 
-from ._motion import ask, collect, record, wait_collecting
+from ._motion import collect, record, wait_collecting
+from ._prompts import ask
 from ._stub import ActiveTest, Stub, active_tests
 from ._test import _storable, _verdict
 

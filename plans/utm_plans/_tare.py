@@ -6,7 +6,8 @@ from utm_ophyd import MachineFault, RefusedError
 from utm_ophyd._relay import Plan
 from utm_ophyd.devices import Machine
 
-from ._motion import Measurement, measure, offer, record, say
+from ._motion import Measurement, measure, record
+from ._prompts import offer, say
 from ._stub import active_test, stub
 
 _NOTABLE = 4  # times the cell's noise
@@ -65,6 +66,8 @@ def zero_before(machine: Machine, measured: Measurement, *, may_tare: bool, is_s
     if may_tare and is_a_load and not is_explained:
         may_tare = is_slack or (yield from _is_a_fixture(machine, load))
         if may_tare:
+            measured = yield from measure(machine)  # again, since the answer may have been long in coming
+            standing = state.describe_load(state.load_at(measured.raw))
             say(
                 machine, f"{standing} was tared away. If that was a load on the specimen, every load is off by as much."
             )
@@ -77,7 +80,7 @@ def zero_before(machine: Machine, measured: Measurement, *, may_tare: bool, is_s
     elif is_a_load or (not may_tare and abs(load) > _NOTABLE * machine.profile.load_cell.noise):
         may_tare = False
         say(machine, f"The test began at {standing}. Loads count from the true zero, and extension from that moment.")
-    active_test(machine).began_at = 0.0 if may_tare else abs(load)
+    active_test(machine).began_at = 0.0 if may_tare else abs(load), machine.axis.latest.time
     drift = load if may_tare and state.is_zero_known and not is_a_load else 0.0
     if abs(drift) > _NOTABLE * machine.profile.load_cell.noise:
         say(machine, f"The zero has moved by {standing}, which was tared away as drift.", is_kept=False)

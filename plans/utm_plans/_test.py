@@ -4,7 +4,6 @@ import functools
 import inspect
 from collections.abc import Callable, Generator, Mapping
 from contextlib import ExitStack, suppress
-from importlib.metadata import version
 from typing import Any, overload
 
 from bluesky import Msg
@@ -13,28 +12,27 @@ from bluesky.preprocessors import rewindable_wrapper
 from bluesky.utils import FailedStatus, RunEngineControlException
 
 from utm_ophyd import MachineFault, RefusedError, Specimen
-from utm_ophyd._calibration import DERATED, calibration_warnings, is_derated
 from utm_ophyd._curve import TEST_KINDS
 from utm_ophyd._errors import choose
 from utm_ophyd._relay import Plan, never_replaying, relay
 from utm_ophyd._standards import standard_for
 from utm_ophyd._suitability import pre_test_warnings
 from utm_ophyd._units import Quantity, positive
-from utm_ophyd.catalog._preparations import catalog_folder, preparations_of
+from utm_ophyd.catalog._preparations import catalog_folder
 from utm_ophyd.devices import Machine
 from utm_ophyd.devices._machine import Mounted, StillMounted
 from utm_ophyd.devices._moves import BREAK_FLOOR
 from utm_ophyd.devices._recorder import Recording
 from utm_ophyd.link._faults import RUNAWAY_STAYS
-from utm_ophyd.link._messages import Platform
 
 from ._filming import find_the_gauge, start_filming, stop_filming
-from ._motion import Measurement, collect, measure, record, say, wait_collecting
+from ._motion import Measurement, collect, measure, record, wait_collecting
+from ._prompts import say
+from ._start_document import COMBINED, start_document
 from ._streaming import end_streams
 from ._stub import ActiveTest, SpecimenFailed, active_tests, stub
 from ._tare import record_zero, zero_after, zero_before
 
-COMBINED = "tension-torsion"
 Steps = Callable[..., Plan]
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 _COMMON_PARAMETERS = (
@@ -47,7 +45,6 @@ _NOTABLE_SECONDS_AT_FULL_SPEED = 0.5
 _AT_REST = 3  # readings, to show the load that a stop has left
 _NOTABLE_SHORTFALL = 0.007  # of the peak load
 _LONGEST_PERIOD = 100.0  # s, for which samples wait to be chosen
-_VERIFIED = ("class", "lowest_within_1_percent")  # of a force calibration, for the analyses
 
 
 @overload
@@ -237,12 +234,12 @@ class _Run:
             yield from find_the_gauge(machine, self._loading)
         if store := machine.store:  # under a new name, so that unsubscribing spares a lasting subscription
             self._subscription = yield from bps.subscribe("all", lambda name, document: store(name, document))
-        start = self._start_document()
+        start = start_document(machine, self._specimen, self._metadata, test)
         # Before anything moves. A simulation of the profile itself risks nothing, and shows them at its end.
         for warning in () if machine.trusts_gain else start["warnings"]:
             if warning not in test.said:
                 say(machine, warning, is_kept=False)
-        uid = yield from bps.open_run(start)
+        uid = yield from bps.open_run({**start, **self._md})
         test.uid, test.notes = uid, []
         recording = Recording(
             uid, machine.store, machine.axis, self._specimen, self._loading, uses_extensometer, self._period
@@ -302,38 +299,6 @@ class _Run:
         if machine.store:
             yield from bps.unsubscribe(self._subscription)
 
-    def _start_document(self) -> dict[str, Any]:
-        machine, axis = self._machine, self._machine.axis
-        identity, profile = axis.identity, machine.profile
-        warnings = [] if "calibrates" in self._metadata else calibration_warnings(machine.calibrations)
-        if machine.other and self._metadata["test"] == COMBINED:
-            warnings += [f"Rotary axis: {each}" for each in calibration_warnings(machine.other.calibrations)]
-        if is_derated(profile) and "calibrates" not in self._metadata:
-            warnings.append(DERATED.partition(" Run `")[0])
-        if not 0.7 < axis.period * profile.load_cell.sample_rate < 1.4:
-            warnings.append(f"The cell gives {1 / axis.period:.0f} samples/s, not the profile's. See `utm doctor`.")
-        return {
-            **self._metadata,
-            "specimen": self._specimen.to_dict(),
-            "machine": (machine.linear if machine.other else machine).profile.name,
-            "profile": _described(machine),
-            **({"second_axis": _second_axis(machine.other)} if machine.other else {}),
-            **({"camera": machine.camera.settings} if machine.camera and self._test.watch else {}),
-            "calibrations": _calibrations(machine),
-            "preparations": preparations_of(catalog_folder(machine.store), self._specimen, simulated=axis.is_simulated),
-            "zero_counts": axis.scale.zero,
-            "simulated": axis.is_simulated,
-            "board": Platform(identity.platform).name.lower(),
-            "software": {
-                "utm-ophyd": version("utm-ophyd"),
-                "firmware": f"{identity.major}.{identity.minor}.{identity.patch}",
-                "protocol": identity.protocol,
-            },
-            "hints": {"dimensions": [([profile.units.extension_name], "primary")]},
-            "warnings": [*warnings, *self._test.notes],
-            **self._md,
-        }
-
 
 def check_room(store: Any) -> None:
     """Before the run opens, where a refusal can still reach the plan."""
@@ -344,25 +309,6 @@ def check_room(store: Any) -> None:
 def check_own_keys(md: Mapping[str, Any]) -> None:
     if taken := md.keys() & {"specimen", "profile", "machine", "simulated", "calibrates", "calibrations"}:
         raise RefusedError(f"md may not replace the run's own {', '.join(sorted(taken))}. Choose another key.")
-
-
-def _described(machine: Machine) -> dict[str, Any]:
-    return machine.profile.model_dump(mode="json", exclude={"rotation"})
-
-
-def _calibrations(machine: Machine) -> dict[str, Any]:
-    return {
-        kind: {"uid": each.uid, "time": each.time} | {key: each.values[key] for key in _VERIFIED if key in each.values}
-        for kind, each in machine.calibrations.items()
-    }
-
-
-def _second_axis(machine: Machine) -> dict[str, Any]:
-    return {
-        "profile": _described(machine),
-        "calibrations": _calibrations(machine),
-        "zero_counts": machine.axis.scale.zero,
-    }
 
 
 def _once(plan: Plan) -> Plan:

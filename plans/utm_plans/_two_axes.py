@@ -21,9 +21,10 @@ from . import _targets as targets
 from ._hold import approach_to, check_controllable
 from ._motion import conclude, perform, reversed_cell, wait_collecting
 from ._ramp import take_up_slack
+from ._start_document import COMBINED
 from ._stub import SpecimenFailed, active_test, stub
 from ._targets import TOUCHING, Target
-from ._test import COMBINED, mechanical_test
+from ._test import mechanical_test
 from ._unload import then_unload, unload
 
 # Shares of the pull and of the twist, at the end of each leg.

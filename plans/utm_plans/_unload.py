@@ -14,7 +14,8 @@ from utm_ophyd.devices._moves import Move
 from utm_ophyd.link._messages import End
 
 from . import _targets as targets
-from ._motion import measure, perform, reversed_cell, say, settle
+from ._motion import measure, perform, reversed_cell, settle
+from ._prompts import say
 from ._stub import active_test, active_tests, stub
 from ._tare import ask_about, tare
 

@@ -362,3 +362,14 @@ def test_on_a_slow_cell_neither_unloading_nor_homing_adds_much_load(new_shop, si
     assert 30 < loaded < 0.04 * 9807
     shop.command(unload)
     assert (abs(shop.rig.load) < 5, shop.greatest_load < 1.05 * loaded) == (True, True)
+
+
+def test_a_laminates_cracks_are_no_corrupt_words_and_its_tail_is_a_load_that_is_left(new_shop, firmware):
+    shop = new_shop(specimen=SMALL_STRIP, material="gfrp", firmware=firmware)
+    shop.command(tensile, SMALL_STRIP, speed=20)
+    run = shop.runs[0]
+    assert (run.stop["reason"], peak_of(run)) == ("break", pytest.approx(shop.greatest_load, rel=0.01))
+    assert not any(math.isnan(force) for force in run.column("force"))
+    assert (shop.rig.load > 100, shop.has_said("still loaded")) == (True, True)
+    with pytest.raises(RefusedError, match="specimen is loaded"):
+        shop.command(tensile, SMALL_STRIP)

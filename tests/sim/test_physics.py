@@ -95,3 +95,15 @@ def test_the_converter_smears_a_step_over_four_readings_and_is_noisy(rate):
     assert rig.time == pytest.approx(2000 / rate)
     assert rest.std() == pytest.approx(0.15, rel=0.1)
     assert read(6) - rest.mean() == pytest.approx([125, 375, 625, 875, 1000, 1000], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "strength", "falls"), [("copper", 230, 0), ("filled-rubber", 9.46, 0), ("gfrp", 400, 3)]
+)
+def test_the_awkward_materials_have_their_strengths_and_their_cracks(name, strength, falls):
+    material = MATERIALS[name]
+    bar, strain = train(material), np.linspace(0, 0.999 * material.strain[-1], 20_000)
+    stress = np.array([bar.update(each, 1e-6) for each in strain])
+    assert stress.max() == pytest.approx(strength, rel=0.01)
+    assert np.count_nonzero(np.diff(stress) < -0.05 * strength) == falls
+    assert (stress[-1] > 0, bar.update(1.01 * material.strain[-1], 1e-6)) == (True, 0)

@@ -90,6 +90,24 @@ def _rubber() -> Material:
     return Material("rubber", modulus, stretch - 1, stress, 0.5, creep, is_elastic=True)
 
 
+def _filled_rubber() -> Material:
+    """A Gent solid, and a network of filler that is stiff until it gives way, within a few per cent."""
+    modulus, creep, gum_share, locking, network_strain = 9.0, 0.06, 0.4, 30.0, 0.04
+    strain = np.union1d(np.linspace(0, 3, 301), np.linspace(0, 0.2, 101))
+    stretch, instant = 1 + strain, _instant_modulus(modulus, creep)
+    gum = gum_share / 3 * (stretch - stretch**-2) / (1 - (stretch**2 + 2 / stretch - 3) / locking)
+    network = (1 - gum_share) * network_strain * -np.expm1(-strain / network_strain)
+    return Material("filled-rubber", modulus, strain, instant * (gum + network), 0.5, creep, is_elastic=True)
+
+
+def _laminate() -> Material:
+    """Two plies crack, each at one strain. The fracture leaves fibres that pull out, under a fading load."""
+    modulus = 22_000
+    corners = [(0, 0), (1.2, 264), (1.2, 240), (1.6, 320), (1.6, 290), (2.2, 400), (2.2, 60), (3.5, 30), (6, 8)]
+    percent, stress = np.array(corners, dtype=float).T
+    return Material("gfrp", modulus, percent / 100, stress, 0.15)
+
+
 MATERIALS = {
     material.name: material
     for material in (
@@ -102,6 +120,8 @@ MATERIALS = {
         _plastic("pp", 1500, 0.42, 0.07, 17, (0.06, 34, 4), (0.3, 23, 2), (2.0, 26, -2)),
         _plastic("ptfe", 550, 0.46, 0.12, 6, (0.1, 13, 4), (3.0, 27, -1.3)),
         _rubber(),
+        _filled_rubber(),
+        _laminate(),
         # An upper yield point, a Lüders plateau, hardening, necking.
         _plastic(
             "mild-steel",
@@ -116,6 +136,8 @@ MATERIALS = {
         ),
         _plastic("aluminium", 69_000, 0.33, 0, 235, (0.003, 275, 3), (0.08, 310, 2), (0.12, 250, -2)),
         _plastic("brass", 100_000, 0.34, 0, 160, (0.004, 200, 3), (0.3, 390, 2), (0.36, 330, -2)),
+        # Annealed: it is elastic for only a tenth of its strength.
+        _plastic("copper", 115_000, 0.34, 0, 22, (0.002, 65, 3), (0.35, 230, 2.5), (0.48, 170, -2)),
         Material("rigid", 205_000, np.array([0.0, 1.0]), np.array([0, 205_000.0]), scatters=False, tires=False),
     )
 }
