@@ -133,7 +133,7 @@ class Day:
         run = shop.runs[-1] if len(shop.runs) > runs else None
         if run or plan is preload:
             self.mounting_places.append(position)
-        if shop.has_said("was tared away") and abs(load) < 1:
+        if shop.has_said("was tared away"):
             self.declared_fixture = rig.hung_load if plan is not calibrate_force else self.fixture
         if shop.cable.is_cut:
             shop.disconnect()
@@ -171,8 +171,9 @@ class Day:
             forces = [force for force in run.column("force") if not math.isnan(force)]
             peak = max(map(abs, forces))
             floor = 6 * self.profile.load_cell.noise
-            if "The test began at" in said and not run.start["plan_args"]["tare"]:
-                floor += 0.0005 * self.profile.load_cell.capacity  # the cell's own offset, which it was told to keep
+            # The cell's own offset shows if the test was told to keep it, and is all that empty grips can show.
+            if ("The test began at" in said and not run.start["plan_args"]["tare"]) or not self.shop.greatest_load:
+                floor += 0.0005 * self.profile.load_cell.capacity
             if "the peak would read low" in said and any("too quickly for the converter" in each for each in run.notes):
                 peak = max(peak, self.shop.greatest_load)
             assert abs(peak - self.shop.greatest_load) <= 0.01 * self.shop.greatest_load + floor, (

@@ -106,7 +106,10 @@ def calibrate_force(
         found.append((yield from keep(machine, "force", slope, values)))
 
     def run() -> Plan:
-        setup = "Hang nothing on the cell" if weight else "Grip the reference cell, leave it slack, and zero it"
+        gripping = (
+            "Grip the reference cell, leave it slack, and zero it. Stand clear, since the machine will pull on it"
+        )
+        setup = "Hang nothing on the cell" if weight else gripping
         yield from ask(f"{setup}; then press Enter: ", task="hang", load=0.0)
         try:
             machine.derate(False)
@@ -130,14 +133,14 @@ def _query_a_leap(machine: Machine, slope: float) -> Plan:
             "if they were wrong, every force and the overload stop will be wrong too."
         )
         active_test(machine).notes.append(leap)
-        choices = {"discard": "Discard it", "use": "The loads were right: use it"}
+        choices = {"use": "The loads were right: use it", "discard": "Discard it"}
         if (yield from offer(machine, leap, choices)) == "discard":
             raise MachineFault("calibration", "nothing was kept, as you chose.")
 
 
 def _ask_to_accept(machine: Machine, why: str) -> Plan:
     verdict = f"This calibration meets no class of ISO 7500-1. {why}"
-    if (yield from offer(machine, verdict, {"discard": "Discard it", "use": "Use it anyway"})) != "use":
+    if (yield from offer(machine, verdict, {"use": "Use it anyway", "discard": "Discard it"})) != "use":
         raise MachineFault(
             "calibration",
             f"nothing was kept. {verdict} Mend that and calibrate again, or add --accept-no-class.",

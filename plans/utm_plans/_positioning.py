@@ -95,4 +95,6 @@ def _travel(machine: Machine, position: float, pace: float) -> Generator[Msg, An
     obstacle = direction * (max(0.0, axis.load * direction) + _OBSTACLE * profile.load_limit)
     move = Move(rate=direction * pace, position=position, load=obstacle, is_guarded=True)
     if (yield from perform(machine, [move])) == End.LOAD:
-        raise MachineFault("obstructed", "something is in the crosshead's way. Take the specimen out, and try again.")
+        raise MachineFault(
+            "obstructed", "something is in the crosshead's way. Unload, take the specimen out, and try again."
+        )

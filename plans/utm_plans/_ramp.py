@@ -18,6 +18,7 @@ from . import _targets as targets
 from ._motion import conclude, perform, reversed_cell, settle
 from ._optical_ramp import optical_ramp
 from ._stub import active_tests, stub
+from ._tare import account_for_the_reading
 from ._targets import GRIPPING, TOUCHING, Target
 
 _PRELOAD_STRESS = 0.1  # MPa: under the limits of ISO 527 for all but the softest plastics
@@ -263,9 +264,11 @@ def preload(machine: Machine, force: Quantity | None = None, *, speed: Quantity 
     approach = Move(rate=direction * targets.speed_or_slow(machine, speed), break_above=abs(load) / 2)
 
     def run() -> Plan:
-        state, is_needed = machine.axis.state, (load - machine.axis.load) * direction > 0
-        if machine not in active_tests:  # the test to come begins here, and not where the slack ends
-            state.note_mounting()
+        state = machine.axis.state
+        if machine not in active_tests:
+            yield from account_for_the_reading(machine)
+            state.note_mounting()  # the test to come begins here, and not where the slack ends
+        is_needed = (load - machine.axis.load) * direction > 0
         with state.keeping_the_mounting():
             end = (yield from take_up_slack(machine, approach, load)) if is_needed else End.LOAD
         return conclude(machine, end, "the preload", break_expected=False)

@@ -53,51 +53,71 @@ def zero_before(machine: Machine, measured: Measurement, *, may_tare: bool, is_s
 
     `is_slack` is the operator's word that nothing loads the cell.
     """
-    state = machine.axis.state
-    load = state.load_at(measured.raw)
-    standing, is_a_load = state.describe_load(load), state.is_a_load(load)
-    if may_tare and is_a_load and state.has_leftover_load:
+    state, notable = machine.axis.state, _NOTABLE * machine.profile.load_cell.noise
+    if may_tare and state.has_leftover_load:
         raise RefusedError(
-            f"The specimen is loaded: an earlier run left {standing} on it. Unload it, with `utm run unload`. "
-            "Or go on from the true zero, with --no-tare (in Python, tare=False). "
+            f"The specimen is loaded: an earlier run left {state.describe_load()} on it. Unload it, with "
+            "`utm run unload`. Or go on from the true zero, with --no-tare (in Python, tare=False). "
             "If nothing is gripped, and the fixture has changed, run `utm run tare --new-fixture`."
         )
-    is_explained = state.has_load_from_the_drive and state.is_preload and state.is_zero_known
-    if may_tare and is_a_load and not is_explained:
-        may_tare = is_slack or (yield from _is_a_fixture(machine, load))
-        if may_tare:
-            measured = yield from measure(machine)  # again, since the answer may have been long in coming
-            standing = state.describe_load(state.load_at(measured.raw))
-            say(
-                machine, f"{standing} was tared away. If that was a load on the specimen, every load is off by as much."
-            )
-        else:
+    # A preload stays. What may be tared is what the cell read before it.
+    is_preloaded = state.has_load_from_the_drive and state.is_preload
+    raw = (state.resting if is_preloaded else measured.raw) if may_tare else None
+    offset, drift, is_said = 0.0 if raw is None else state.load_at(raw), 0.0, False
+    if state.is_beyond_drift(offset):
+        standing = state.describe_load(offset)
+        if not (is_slack or (yield from _is_a_fixture(machine, offset))):
+            raw, is_said = None, True
             say(
                 machine,
                 f"The cell read {standing} before the test. That was taken as a load on the specimen, and not tared; "
                 "after changing a fixture, run `utm run tare --new-fixture` first.",
             )
-    elif is_a_load or (not may_tare and abs(load) > _NOTABLE * machine.profile.load_cell.noise):
-        may_tare = False
-        say(machine, f"The test began at {standing}. Loads count from the true zero, and extension from that moment.")
-    active_test(machine).began_at = 0.0 if may_tare else abs(load), machine.axis.latest.time
-    drift = load if may_tare and state.is_zero_known and not is_a_load else 0.0
-    if abs(drift) > _NOTABLE * machine.profile.load_cell.noise:
-        say(machine, f"The zero has moved by {standing}, which was tared away as drift.", is_kept=False)
-    if may_tare:
-        yield from bps.mv(machine.load_cell.zero, measured.raw)
-    else:
+        else:
+            if not is_preloaded:  # again, since the answer may have been long in coming
+                raw = (measured := (yield from measure(machine))).raw
+                standing = state.describe_load(state.load_at(raw))
+            say(
+                machine, f"{standing} was tared away. If that was a load on the specimen, every load is off by as much."
+            )
+    elif state.is_zero_known and abs(drift := offset) > notable:
+        say(
+            machine,
+            f"The zero has moved by {state.describe_load(drift)}, which was tared away as drift.",
+            is_kept=False,
+        )
+    if raw is None:
         machine.axis.tare(state.zero)
         machine.load_cell.show_zero()
+    else:
+        yield from bps.mv(machine.load_cell.zero, raw)
+    load = state.load_at(measured.raw)
+    if abs(load) > notable and not is_said:
+        standing = state.describe_load(load)
+        say(machine, f"The test began at {standing}. Loads count from the true zero, and extension from that moment.")
+    active_test(machine).began_at = abs(load), machine.axis.latest.time
     return drift
+
+
+def account_for_the_reading(machine: Machine) -> Plan:
+    """Before a step that aims at a load, outside a test. A fixture's weight would make it miss by as much."""
+    state = machine.axis.state
+    state.restore_zero()
+    load = (yield from measure(machine)).load
+    if state.is_beyond_drift(load) and not state.mover:
+        answer = yield from _ask_about(machine, load)
+        if answer == "fixture":
+            yield from tare(machine, new_fixture=True)
+        elif answer == "load":
+            state.note_preload()
 
 
 def _is_a_fixture(machine: Machine, load: float) -> Plan:
     state = machine.axis.state
-    if (answer := (yield from ask_about(machine, load))) in ("load", "fixture"):
+    if (answer := (yield from _ask_about(machine, load))) in ("load", "fixture"):
         return answer == "fixture"
     if not state.is_zero_known:  # it has only the profile's guess of a zero
-        return not state.has_load_from_the_drive
+        return not state.was_jogged
     if abs(load) > _TOO_MUCH_TO_GUESS * machine.profile.load_limit:
         raise RefusedError(
             f"The cell reads {state.describe_load(load)}, and nothing explains that. If the specimen is loaded, run "
@@ -107,10 +127,14 @@ def _is_a_fixture(machine: Machine, load: float) -> Plan:
     return False
 
 
-def ask_about(machine: Machine, load: float) -> Plan:
+def _ask_about(machine: Machine, load: float) -> Plan:
     """Returns "load" or "fixture", or nothing if there is nobody to ask."""
+    state = machine.axis.state
     choices = {"load": "It is a load on the specimen", "fixture": "It is a fixture: zero it", "q": "Cancel"}
-    question = f"The cell reads {machine.axis.state.describe_load(load)}, and nothing explains that."
+    reads = (
+        "Before the preload the cell read" if state.has_load_from_the_drive and state.is_preload else "The cell reads"
+    )
+    question = f"{reads} {state.describe_load(load)}, and nothing explains that."
     if (answer := (yield from offer(machine, question, choices))) == "q":
         raise MachineFault("operator", "cancelled before anything moved.")
     return answer

@@ -17,7 +17,7 @@ from . import _targets as targets
 from ._motion import measure, perform, reversed_cell, settle
 from ._prompts import say
 from ._stub import active_test, active_tests, stub
-from ._tare import ask_about, tare
+from ._tare import account_for_the_reading
 
 _CLEARANCE_SHARE = 0.01  # of the stroke: room for a plastic to shrink back without taking load again
 _LEG_SHARE = 0.01  # of the stroke, in which a load that is the specimen's must begin to fall
@@ -41,8 +41,7 @@ def unload(machine: Machine, *, speed: Quantity | None = None) -> Plan:
     def run() -> Plan:
         axis, is_in_a_test = machine.axis, machine in active_tests
         if not is_in_a_test:
-            axis.state.restore_zero()
-            yield from _account_for_the_reading(machine)
+            yield from account_for_the_reading(machine)
         yield from perform(machine, [settle(machine)])
         direction, is_unloaded = -1 if axis.load > 0 else 1, True
         # Between tests a small reading is drift, and chasing it would push on the specimen.
@@ -90,16 +89,6 @@ def _nearly_none(machine: Machine) -> float:
 def _clearance(machine: Machine) -> float:
     profile = machine.profile
     return min((profile.frame.slack + profile.frame.backlash) / 2, _CLEARANCE_SHARE * profile.travel.stroke)
-
-
-def _account_for_the_reading(machine: Machine) -> Plan:
-    """If it is only a fixture's weight, bringing it to zero would load the specimen by as much."""
-    state, load = machine.axis.state, (yield from measure(machine)).load
-    if state.is_a_load(load) and not state.mover:
-        if (yield from ask_about(machine, load)) == "fixture":
-            yield from tare(machine, new_fixture=True)
-        else:
-            say(machine, f"The cell reads {state.describe_load(load)}, which is taken as a load on the specimen.")
 
 
 def _probe(machine: Machine, direction: int, pace: float) -> Plan:

@@ -163,7 +163,9 @@ def a_loaded_specimen_is_neither_tared_nor_started_by_a_slip(page, console):
 
 def a_double_tap_and_stray_keys_start_nothing(page, console):
     position, button = comes_to_rest(console.sim), page.get_by_role("button", name="Start", exact=True)
-    page.get_by_label("Thickness", exact=True).press("Enter")
+    page.get_by_label("Thickness", exact=True).click()
+    page.keyboard.type("3.19\n3.21\n")
+    expect(page.get_by_label("Thickness", exact=True)).to_have_value("3.21")
     expect(button).to_be_enabled()
     button.click(click_count=3, delay=300)
     confirm = page.get_by_role("button", name="Start the test")

@@ -373,3 +373,33 @@ def test_a_laminates_cracks_are_no_corrupt_words_and_its_tail_is_a_load_that_is_
     assert (shop.rig.load > 100, shop.has_said("still loaded")) == (True, True)
     with pytest.raises(RefusedError, match="specimen is loaded"):
         shop.command(tensile, SMALL_STRIP)
+
+
+@pytest.mark.parametrize(
+    "step", [lambda machine: preload(machine, 40), lambda machine: ramp(machine, speed=10, by=0.25)]
+)
+@pytest.mark.parametrize("weight", [59, -59])
+def test_a_preload_or_a_jog_does_not_explain_a_new_fixture_away(new_shop, step, weight):
+    shop = new_shop()
+    shop.command(tare)
+    shop.rig.hung_load, shop.answers = weight, {"nothing explains": "fixture"}
+    shop.connect()
+    shop.run(step)
+    assert 30 < shop.rig.load < 70
+    shop.run(creep, BAR, force=300, seconds=1)
+    assert (shop.greatest_load, peak_of(shop.runs[0])) == pytest.approx((300, 300), rel=0.02)
+    assert (len(shop.questions), "The test began at" in shop.runs[0].start["warnings"][-1]) == (1, True)
+
+
+def test_a_dead_cells_readings_do_not_prove_its_sign(new_shop):
+    shop = new_shop(truth=snug_machine(load_cell={"counts_per_unit": -438}))
+    shop.press(Switch.JOG_UP, 1.6)
+    machine = shop.connect()
+    shop.run(lambda machine: bps.mvr(machine.motor, 0.005))
+    shop.rig.inject("cell-unplugged")
+    shop.wait(2)
+    shop.rig.mend()
+    shop.wait(0.5)
+    machine.clear_fault()
+    with pytest.raises(MachineFault, match="cell-reversed"):
+        shop.run(ramp, speed=10, until_force=100)

@@ -65,7 +65,10 @@ def _travel_to_break(profile: Profile, proposal: Proposal) -> float | None:
 
 def _readings(profile: Profile, proposal: Proposal, speed: float) -> Iterator[Finding]:
     travel = _travel_to_break(profile, proposal) or _BRITTLE_STRAIN * (proposal.parallel_length or math.inf)
-    if (count := travel / speed * 60 * profile.load_cell.sample_rate) < _FEWEST_READINGS:
+    if (steps := travel / profile.least_move) < _FEWEST_READINGS and profile.drive.kind == "valves":
+        text = f"The ram may take only {steps:.0f} steps before the break, and the peak would read low."
+        yield Finding("readings", "doubtful", f"{text} Use a longer specimen.")
+    elif (count := travel / speed * 60 * profile.load_cell.sample_rate) < _FEWEST_READINGS:
         text = (
             f"At this speed the cell may give only {count:.0f} readings before the break, and the peak would read low."
         )

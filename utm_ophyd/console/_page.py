@@ -162,6 +162,7 @@ class Page:
         def keep() -> None:
             if self.controls:
                 values[key] = field.value
+                self.station.disarm()
 
         field.on_value_change(keep)
         self.each_look(lambda: None if self.controls else field.set_value(values.get(key, field.value)))

@@ -107,7 +107,7 @@ class TestingScreen:
                 for number, axis in enumerate(machine.axes if is_powered else ()):
                     self._draw_jog(number, is_rotary=axis.profile.axis == "rotary")
                 page.button(t("Unload"), self._unload)
-                page.button(t("Return"), lambda: self._station.run("Returning", plans()["return_to_start"]))
+                page.button(t("Return"), self._return)
                 # Always there, so that nothing else takes their place under a finger.
                 page.button(t("Tare"), self._tare, when=lambda: is_entry and page.is_free)
                 page.button(t("Preload"), self._preload, when=lambda: is_entry and page.is_free)
@@ -131,6 +131,15 @@ class TestingScreen:
 
     def _unload(self) -> None:
         self._station.run("Unloading", plans()["unload"])
+
+    def _return(self) -> None:
+        def go() -> None:
+            self._station.run("Returning", plans()["return_to_start"])
+
+        if self._station.is_loaded:
+            self._station.arm("The specimen is loaded. Returning may bend it.", "Return anyway", go)
+        else:
+            go()
 
     def _tare(self) -> None:
         if any(each.axis.state.has_load_from_the_drive for each in self._station.machine.axes):

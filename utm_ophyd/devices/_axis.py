@@ -205,7 +205,9 @@ class Axis:
         position, raw = self._tared_at
         cell, readings = self.profile.load_cell, self.recent(m.LONGEST_BURST + 1)
         way = (readings[0].commanded > position) - (readings[0].commanded < position)
-        changes = ((each.raw - raw) / cell.counts_per_unit for each in readings)
+        changes = (
+            each.load - (raw - self.scale.zero) / cell.counts_per_unit for each in readings
+        )  # NaN proves nothing
         return all(change * way > _FOLLOWED * cell.noise for change in changes)
 
     def stop(self, failure: MachineFault | None = None) -> None:

@@ -75,6 +75,16 @@ class MachineState:
         return self._is_preload
 
     @property
+    def resting(self) -> float | None:
+        """The raw reading before a host moved the drive, unless that is not known or was a load too."""
+        return self._resting
+
+    @property
+    def was_jogged(self) -> bool:
+        """By the machine's own buttons, which may have loaded the specimen unseen."""
+        return (self._mover_before if self.mover == Mover.HOST else self.mover) == Mover.BUTTONS
+
+    @property
     def has_leftover_load(self) -> bool:
         return self.mover == Mover.HOST and not self._is_preload and self.is_loaded
 
@@ -89,6 +99,10 @@ class MachineState:
 
     def is_a_load(self, offset: float) -> bool:
         return self._memo.is_a_load(self._axis.profile, offset)
+
+    def is_beyond_drift(self, offset: float) -> bool:
+        """For a reading that no host's motion explains."""
+        return replace(self._memo, mover=Mover.NOBODY).is_a_load(self._axis.profile, offset)
 
     def describe_load(self, load: float | None = None) -> str:
         load = self.load if load is None else load
@@ -124,6 +138,8 @@ class MachineState:
     def before_motion(self) -> None:
         """With the link's lock held. The board hears of it first, so that even a killed program leaves word."""
         assert self._store
+        if not (self.mover or self._is_testing) and self.is_loaded:
+            _log.warning("The cell reads %s, and nothing explains that. It is taken as a load.", self.describe_load())
         self._is_preload = (self._is_preload or self.mover != Mover.HOST) and not self._is_testing
         self._change(mover=Mover.HOST, is_repositioned=self._memo.is_repositioned or not self._keeps_mounting)
         self._change(resting=self._resting)
@@ -177,8 +193,14 @@ class MachineState:
     def note_unloaded(self) -> None:
         """Nothing can be loading the cell, so a small offset is drift."""
         with self._axis.link.lock:
-            if not replace(self._memo, mover=Mover.NOBODY).is_a_load(self._axis.profile, self.load):
+            if not self.is_beyond_drift(self.load):
                 self._change(mover=Mover.NOBODY)
+
+    def note_preload(self) -> None:
+        """The operator says that the reading is a load on the specimen."""
+        with self._axis.link.lock:
+            self._change(mover=Mover.HOST)
+            self._resting, self._is_preload = None, True
 
     def note_new_specimen(self) -> None:
         """A simulation's stand-in has put one in, wherever the crosshead now is."""

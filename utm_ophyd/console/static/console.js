@@ -43,6 +43,8 @@
     event.preventDefault();
     event.stopPropagation();
   });
+  // A size is typed over the last one, and not after it.
+  on("focusin click keyup", (event) => (event.type !== "keyup" || event.key === "Enter") && within(event, "input[inputmode=decimal]")?.select());
   on("click", (event) => {
     if (within(event, "#stop") && !event.detail) stop(); // by the keyboard
     if (event.detail) within(event, "[data-no-enter]")?.blur(); // or a later space would press it again
