@@ -277,8 +277,8 @@ class _Run:
         peak = machine.recorder.peak
         if peak.shortfall > max(_NOTABLE_SHORTFALL * peak.load, BREAK_FLOOR * machine.profile.load_cell.noise):
             test.notes.append(
-                "The load rose and fell too quickly for the converter, so its peak may read low by "
-                f"{100 * peak.shortfall / peak.load:.1f} % or more. Use a lower speed."
+                "The load rose and fell too quickly for the converter, so its peak may read low by about "
+                f"{100 * peak.shortfall / peak.load:.1f} %. Use a lower speed."
             )
         if corrupt := machine.axis.bursts.corrupt - self._corrupt_before:
             test.notes.append(

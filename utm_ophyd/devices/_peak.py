@@ -19,7 +19,10 @@ class Peak:
     def add(self, load: float) -> None:
         """A NaN is passed over, so a gap beside the peak counts against it."""
         if (size := abs(load)) > self.load:
-            self.load, self._rise, self._fall, self._since = size, size - self._last[0], 0.0, 0
+            earlier, last = self._last
+            # A rise that has only just begun, as when a valve opens, shows at a fraction of its size.
+            self._rise = size - earlier + 2 * _AROUND * max(0.0, (size - last) - (last - earlier))
+            self.load, self._fall, self._since = size, 0.0, 0
         elif size >= 0 and self._since < _AROUND:
             self._fall, self._since = self.load - size, self._since + 1
         if size >= 0:

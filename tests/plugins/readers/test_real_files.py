@@ -24,7 +24,8 @@ def test_every_curve_file_opens_with_no_options_and_agrees_with_its_source(lab_d
         lab = {row["quantity"]: row for row in answers if row["file"] == path.relative_to(lab_data).as_posix()}
         for quantity, row in lab.items():
             value = float(row["value"])
-            if quantity in SIZES and "header" in row["origin"]:
+            # Where only columns were picked out of a source, its header did not come with them.
+            if quantity in SIZES and "header" in row["origin"] and "source's header" not in row["origin"]:
                 assert getattr(curve.specimen, SIZES[quantity]) == value, path
             elif quantity == "Fmax":
                 assert curve.force.max() == pytest.approx(value * (1000 if row["unit"] == "kN" else 1), rel=0.002), path
