@@ -53,7 +53,7 @@ class Day:
         self.specimen = Specimen.strip(self.strength / 60 / 2, 2, grip_distance=4)
         self.mounting_places = [0.0]
         self.declared_fixture = 0.0  # the weight that the software has been told is no load
-        self.has_run_away = False
+        self.has_run_away, self.mishaps = False, []
         shop.mount(self.specimen, is_first=True)
 
     def play(self):
@@ -106,6 +106,7 @@ class Day:
         position, load, runs, began = rig.position, abs(rig.load), len(shop.runs), rig.time
         is_known = "force" in shop.machine.calibrations
         scale = shop.machine.profile.load_cell.counts_per_unit / rig.profile.load_cell.counts_per_unit
+        self.mishaps = []
         shop.answers = chance.choice(({}, {"nothing explains": "load" if abs(rig.load) > 1 else "fixture"}))
         if chance.random() < 0.45:
             mishap, delay = (
@@ -174,7 +175,9 @@ class Day:
             # The cell's own offset shows if the test was told to keep it, and is all that empty grips can show.
             if ("The test began at" in said and not run.start["plan_args"]["tare"]) or not self.shop.greatest_load:
                 floor += 0.0005 * self.profile.load_cell.capacity
-            if "the peak would read low" in said and any("too quickly for the converter" in each for each in run.notes):
+            is_said = "would read low" in said and any("too quickly for the converter" in each for each in run.notes)
+            # A peak that a slip cuts short is over before the converter's filter can show it.
+            if is_said or "grip-slip" in self.mishaps:
                 peak = max(peak, self.shop.greatest_load)
             assert abs(peak - self.shop.greatest_load) <= 0.01 * self.shop.greatest_load + floor, (
                 peak,
@@ -191,6 +194,7 @@ class Day:
     def inject(self, fault):
         with self.shop.cable.news:
             self.rig.inject(fault)
+        self.mishaps.append(fault)
 
     def get_ready(self):
         """Mostly, the operator mends what went wrong. Half of the commands are on a connection of their own."""

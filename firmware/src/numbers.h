@@ -5,11 +5,11 @@
 
 #include "messages.h"
 
-static inline int32_t magnitude(int32_t value) { return value < 0 ? -value : value; }
+int32_t magnitude(int32_t value);
 
 /* `value` times a direction of 1 or -1, without the multiplication. */
-static inline int32_t along(int32_t value, int8_t direction) { return direction < 0 ? -value : value; }
-static inline float alongf(float value, int8_t direction) { return direction < 0 ? -value : value; }
+int32_t along(int32_t value, int8_t direction);
+float alongf(float value, int8_t direction);
 
 static inline float clamp(float value, float bound) { return fminf(fmaxf(value, -bound), bound); }
 

@@ -7,6 +7,7 @@
 #include "clock.h"
 #include "config.h"
 #include "encoder.h"
+#include "load.h"
 #include "numbers.h"
 #include "outputs.h"
 
@@ -20,11 +21,13 @@
 #define TOO_FAST 1.5f /* times the full speed */
 #define SEEPAGE 0.05f /* of the full speed, with the outputs off */
 #define RUNAWAY 4 /* following errors: a break may throw a ram by more than one */
+#define RUNAWAY_INTO_LOAD 0.25f /* the same, while the load rises, as no break makes it */
 
 static float speed, lead, most_lead, gain;
 static int32_t position, stop_at, switched_at, coast_counts, coasts_to;
 static int8_t way, last_way;
 static uint16_t coasting_ms, resting_ms;
+static int32_t calm_load; /* its size when the drive last did as it was told */
 static float expected, achieved, excess;
 static volatile bool is_halted, is_cancelled, is_moving;
 
@@ -96,7 +99,13 @@ static enum fault judge(int32_t moved, float share, float seconds)
 {
     float full = config.full_speed * seconds;
     excess = fmaxf(0, excess + magnitude(moved) - full * (way || coasting_ms ? TOO_FAST : SEEPAGE));
-    if (excess > (float)RUNAWAY * config.following_error)
+    if (coast_counts && way) /* a ram that goes against its open valve */
+        excess = fmaxf(excess, along(switched_at - position, way));
+    int32_t size = magnitude(load.on_cell);
+    if (!excess)
+        calm_load = size;
+    bool is_loading = size - calm_load > magnitude(config.load_limit) >> 7;
+    if (excess > (is_loading ? RUNAWAY_INTO_LOAD : RUNAWAY) * config.following_error)
         return FAULT_RUNAWAY;
     if (way || coasting_ms)
         achieved += along(moved, way ? way : last_way);

@@ -77,8 +77,11 @@ def _check_the_break(machine: Machine) -> Plan:
             "keep them away from the motor's.",
         )
     began_at, began = active_test(machine).began_at
-    was_carried = axis.latest.time - began > _HELD_FOR and abs(before) > _STILL_THERE * began_at
-    if began_at > floor and not (axis.is_sign_proven or was_carried) and machine.recorder.peak.load < began_at + floor:
+    was_carried = axis.latest.time - began > _HELD_FOR and abs(before) > _STILL_THERE * abs(began_at)
+    only_fell = abs(began_at) > floor and (
+        machine.recorder.peak.load < abs(began_at) + floor or axis.load * math.copysign(1, began_at) < -floor
+    )
+    if only_fell and not (axis.is_sign_proven or was_carried):
         raise MachineFault(
             "false-break",
             "the load only fell once the drive moved. Unless the specimen has broken, the cell reads backwards.",

@@ -23,6 +23,7 @@ from ._targets import GRIPPING, TOUCHING, Target
 
 _PRELOAD_STRESS = 0.1  # MPa: under the limits of ISO 527 for all but the softest plastics
 _WIDEST_SPIKE = 2  # samples
+_FEELING_SHARE = 0.05  # of the load, by which it is changed to learn the stiffness
 _SEARCH_SHARE = 0.1  # of the stroke, beyond the slack, within which a gripped specimen must take load
 
 
@@ -171,6 +172,7 @@ def run_ramp(machine: Machine, move: Move) -> Generator[Msg, Any, End]:
     noise = machine.profile.load_cell.noise
     if move.control == Control.LOAD:
         gripping = GRIPPING * noise
+        yield from find_the_stiffness(machine, direction * math.inf if move.load is None else move.load)
         if axis.load * direction < -gripping:  # unloading first
             is_enough = move.load is not None and move.load * direction <= -gripping
             end = yield from perform(machine, [move if is_enough else replace(move, load=-direction * gripping)])
@@ -187,6 +189,26 @@ def run_ramp(machine: Machine, move: Move) -> Generator[Msg, Any, End]:
         if end != End.LOAD:
             return end
     return (yield from perform(machine, [move]))
+
+
+def find_the_stiffness(machine: Machine, load: float) -> Plan:
+    """Load control needs it, and a test that began under load has crossed no slack to learn it in. Heads for `load`."""
+    axis = machine.axis
+    if (
+        axis.scale.began_loaded
+        and not axis.is_sign_proven
+        and abs(axis.load) > GRIPPING * machine.profile.load_cell.noise
+    ):
+        present = axis.load
+        way = 1 if load > present else -1
+        change = min(
+            abs(load - present),
+            max(_FEELING_SHARE * abs(present), 2 * GRIPPING * machine.profile.load_cell.noise),
+            abs(present) / 2,
+        )
+        feel = Move(rate=way * targets.speed_or_slow(machine, None), load=present + way * change, until_break=True)
+        end = yield from perform(machine, [feel, settle(machine)])
+        conclude(machine, end, "the approach", break_expected=False)
 
 
 def take_up_slack(machine: Machine, move: Move, load: float | None) -> Generator[Msg, Any, End]:
@@ -267,7 +289,8 @@ def preload(machine: Machine, force: Quantity | None = None, *, speed: Quantity 
         state = machine.axis.state
         if machine not in active_tests:
             yield from account_for_the_reading(machine)
-            state.note_mounting()  # the test to come begins here, and not where the slack ends
+            state.catch_up()
+            state.note_mounting(state.next_mounting)  # the test to come begins here, and not where the slack ends
         is_needed = (load - machine.axis.load) * direction > 0
         with state.keeping_the_mounting():
             end = (yield from take_up_slack(machine, approach, load)) if is_needed else End.LOAD

@@ -37,7 +37,7 @@ class ActiveTest:
     told: str = ""  # the last instruction to a person at a handwheel
     is_unloaded: bool = False
     has_moved: bool = False
-    began_at: tuple[float, float] = 0.0, 0.0  # the size of a load that was not tared, and the board's time
+    began_at: tuple[float, float] = 0.0, 0.0  # a load that was not tared, and the board's time
     watch: Watch | None = None
     side_streams: list[Any] = field(default_factory=list)  # collected whenever they have news
     fast_streams: list[Any] = field(default_factory=list)

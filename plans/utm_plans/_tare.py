@@ -95,7 +95,7 @@ def zero_before(machine: Machine, measured: Measurement, *, may_tare: bool, is_s
     if abs(load) > notable and not is_said:
         standing = state.describe_load(load)
         say(machine, f"The test began at {standing}. Loads count from the true zero, and extension from that moment.")
-    active_test(machine).began_at = abs(load), machine.axis.latest.time
+    active_test(machine).began_at = load, machine.axis.latest.time
     return drift
 
 

@@ -42,6 +42,7 @@ _COMMON_PARAMETERS = (
     inspect.Parameter("md", _KEYWORD, default=None, annotation=Mapping[str, Any] | None),
 )
 _NOTABLE_SECONDS_AT_FULL_SPEED = 0.5
+_RUNAWAY_SHOWS_WITHIN = 10.0  # s
 _AT_REST = 3  # readings, to show the load that a stop has left
 _NOTABLE_SHORTFALL = 0.007  # of the peak load
 _LONGEST_PERIOD = 100.0  # s, for which samples wait to be chosen
@@ -189,7 +190,14 @@ class _Run:
                 del active_tests[each]
 
     def _cause_of(self, error: Exception) -> Plan:
-        """The interlock's wire is quicker than the other board's report of what is wrong."""
+        """The interlock's wire is quicker than the other board's report of what is wrong. A stall may be a runaway."""
+        if isinstance(error, MachineFault) and error.kind == "stall":
+            for axis in (each.axis for each in self._machine.axes):
+                deadline = axis.latest.time + _RUNAWAY_SHOWS_WITHIN
+                while not (axis.state.has_settled or axis.link.lost) and axis.latest.time < deadline:
+                    yield from wait_collecting(self._machine, axis.next_readings(0))
+            fault = self._machine.fault
+            return fault if fault and fault.kind == "runaway" else error
         if isinstance(error, MachineFault) and error.kind == "other-axis":
             yield from wait_collecting(self._machine, self._machine.axis.next_readings(1))
             return self._machine.fault or error
@@ -222,10 +230,11 @@ class _Run:
         machine, test = self._machine, self._test
         check_room(machine.store)
         is_slack = self._metadata.get("calibrates") == "force" and not machine.leftover_load()
+        places = [each.axis.state.next_mounting for each in machine.axes]  # before a tare forgets who loaded it
         for each, measured in reversed(list(zip(machine.axes, at_rest, strict=True))):
             self._drift = yield from zero_before(each, measured, may_tare=may_tare, is_slack=is_slack)
-        for each in machine.axes:
-            each.axis.state.note_mounting()
+        for each, place in zip(machine.axes, places, strict=True):
+            each.axis.state.note_mounting(place)
             for warning in each.axis.state.warnings:
                 say(machine, warning)
         self._corrupt_before = machine.axis.bursts.corrupt

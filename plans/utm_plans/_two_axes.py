@@ -20,7 +20,7 @@ from utm_ophyd.link._messages import Control, End, Shape
 from . import _targets as targets
 from ._hold import approach_to, check_controllable
 from ._motion import conclude, perform, reversed_cell, wait_collecting
-from ._ramp import take_up_slack
+from ._ramp import find_the_stiffness, take_up_slack
 from ._start_document import COMBINED
 from ._stub import SpecimenFailed, active_test, stub
 from ._targets import TOUCHING, Target
@@ -31,6 +31,7 @@ from ._unload import then_unload, unload
 _PATHS = {"proportional": ((1, 1),), "pull-first": ((1, 0), (1, 1)), "twist-first": ((0, 1), (1, 1))}
 _SETTLING = 3.0  # s at the last point, for the control loop to catch up
 _MOST_POINTS = 10_000
+_MISSED_PATH = 0.15  # of a path's last load
 _NOTABLE_MISS = 0.1  # of a held load
 
 
@@ -122,7 +123,15 @@ def follow(
             end = yield from perform(linear, _legs(linear, pulls, leg))
             return conclude(linear, end, "a path", break_expected=False, reached="path")
 
-        return (yield from _alongside(rotary, _legs(rotary, twists, leg), pull(), "a path", is_awaited=True))
+        reason = yield from _alongside(rotary, _legs(rotary, twists, leg), pull(), "a path", is_awaited=True)
+        for axis, points in ((linear, pulls), (rotary, twists)):
+            last, units = points[-1], axis.profile.units
+            if last.control == Control.LOAD and last.value and abs(axis.axis.load / last.value - 1) > _MISSED_PATH:
+                active_test(machine).notes.append(
+                    f"The path was to end at a {units.load_name} of {last.value:.4g} {units.load}, "
+                    f"and ended at {axis.axis.load:.4g}."
+                )
+        return reason
 
     return run()
 
@@ -197,6 +206,8 @@ def _points(machine: Machine, leg: float, **given: Sequence[Quantity] | None) ->
 
 def _seat(machine: Machine, points: list[Target]) -> Plan:
     first = next((point.value for point in points if point.value), 0.0)
+    if first and points[0].control == Control.LOAD:
+        yield from find_the_stiffness(machine, first)
     if first and not machine.axis.scale.is_in_contact:
         approach = Move(rate=math.copysign(targets.speed_or_slow(machine, None), first))
         touching = math.copysign(TOUCHING * machine.profile.load_cell.noise, first)

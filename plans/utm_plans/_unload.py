@@ -11,7 +11,7 @@ from utm_ophyd._relay import Plan
 from utm_ophyd._units import Quantity
 from utm_ophyd.devices import Machine
 from utm_ophyd.devices._moves import Move
-from utm_ophyd.link._messages import End
+from utm_ophyd.link._messages import End, Fault
 
 from . import _targets as targets
 from ._motion import measure, perform, reversed_cell, settle
@@ -41,6 +41,8 @@ def unload(machine: Machine, *, speed: Quantity | None = None) -> Plan:
     def run() -> Plan:
         axis, is_in_a_test = machine.axis, machine in active_tests
         if not is_in_a_test:
+            if axis.status.fault == Fault.OVERLOAD:  # this is the way back from one
+                axis.clear_board_fault()
             yield from account_for_the_reading(machine)
         yield from perform(machine, [settle(machine)])
         direction, is_unloaded = -1 if axis.load > 0 else 1, True
@@ -57,6 +59,9 @@ def unload(machine: Machine, *, speed: Quantity | None = None) -> Plan:
                     axis.clear_board_fault()
                     say(machine, f"Unloading the other way, since {reversed_cell(machine).message}")
                     yield from _in_steps(machine, -direction, pace)
+        if not is_in_a_test and machine.other and machine.other.axis.state.is_loaded:
+            name = "rotation" if machine.other.profile.axis == "rotary" else "linear"
+            say(machine, f"The other axis is still loaded. In Python, unload(machine.{name}) unloads it.")
         active_test(machine).is_unloaded = is_unloaded
         return "unloaded"
 

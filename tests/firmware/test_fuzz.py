@@ -14,7 +14,7 @@ from utm_ophyd.link import _messages as m
 from utm_ophyd.link._configuration import configuration
 from utm_ophyd.link._framing import MAX_PAYLOAD, Deframer, frame
 
-PORTABLE = "axis cell commands config crc deflection follower framing gauge host load overload sampler validate"
+PORTABLE = "axis cell commands config crc deflection follower framing gauge host load numbers overload sampler validate"
 FLOATS = [0, 1e-42, 1e-30, 0.001, 1, 777.7, 18_000, 32_000, 1e9, 3e38, math.inf, math.nan]
 INTEGERS = [0, 1, 5, 2000, 100_000, 2**23 - 1, 2**23, 2**30 - 1, 2**30, 2**31 - 1]
 CONFIG = configuration(profile_with())._replace(enable_delay_ms=0)

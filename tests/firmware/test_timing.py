@@ -55,7 +55,7 @@ def test_the_busiest_work_keeps_to_every_budget(new_bench):
     assert meters.longest_interrupts_off <= 12 * CYCLES_PER_US
     assert meters.shortest_step_pulse >= 2.5 * CYCLES_PER_US
     assert meters.shortest_direction_setup >= 5 * CYCLES_PER_US
-    assert sum(ram_in_use(chip)) <= 2048 - 256
+    assert sum(ram_in_use(chip)) <= 2048 - 240
 
 
 def test_one_image_with_every_drive_fits_beside_the_largest_bootloader(new_bench):

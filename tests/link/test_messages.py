@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from utm_ophyd.link import _messages as m
+from utm_ophyd.link._bursts import BurstFilter
 from utm_ophyd.link._configuration import configuration
 from utm_ophyd.link._framing import MAX_PAYLOAD
 
@@ -64,3 +65,22 @@ def test_any_payload_decodes_to_what_it_says_or_to_nothing(code, rest):
         assert payload.startswith(m.encode_report(report))
     if (command := m.decode_command(payload)) is not None:
         assert command[1] == payload[1]
+
+
+@pytest.mark.parametrize(
+    ("words", "kept"),
+    [
+        ("28 ?90 ?-70 45 36 37 37 38", "28 36 37 37 38"),  # one word of the burst passed the board
+        ("28 ?20 ?9 ?1 ?-3 ?0 ?0 !0", "28 20 9 1 -3 0 0 0"),  # a break that rings
+        ("28 ?90 ?90 ?10 ?0 ?0 ?0 !0", "28 10 0 0 0 0"),  # a break during a burst
+    ],
+)
+def test_only_the_corrupt_words_of_a_burst_lose_their_load(words, kept):
+    marks = {"?": m.Flag.LOAD_DOUBTED, "!": m.Flag.LOAD_JUMPED}
+    samples = [
+        m.Sample(0, 0, 0, 0, 10_000 * int(word.lstrip("?!")), 0, m.Flag.LOAD_VALID | marks.get(word[0], 0), 0)
+        for word in words.split()
+    ]
+    passed = BurstFilter().feed(samples)
+    assert [each.raw for each in passed] == [each.raw for each in samples]
+    assert [str(each.raw // 10_000) for each in passed if each.flags & m.Flag.LOAD_VALID] == kept.split()

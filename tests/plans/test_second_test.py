@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack, closing
+from functools import partial
 
 import bluesky.plan_stubs as bps
 import pytest
@@ -17,6 +18,7 @@ from utm_ophyd.link._messages import Switch
 from utm_plans import (
     calibrate_force,
     creep,
+    follow,
     hold,
     home,
     mechanical_test,
@@ -403,3 +405,57 @@ def test_a_dead_cells_readings_do_not_prove_its_sign(new_shop):
     machine.clear_fault()
     with pytest.raises(MachineFault, match="cell-reversed"):
         shop.run(ramp, speed=10, until_force=100)
+
+
+def steps_as_a_test(*steps, kind=None):
+    @mechanical_test(kind=kind)
+    def steps_under_test(machine, specimen):
+        for step in steps:
+            yield from step(machine)
+
+    return steps_under_test
+
+
+def test_going_on_to_a_lower_load_goes_straight_there_and_return_is_to_where_the_load_began(new_shop):
+    shop = new_shop(specimen=SMALL_STRIP, material="aluminium")
+    shop.connect()
+    shop.run(ramp, speed=30, until_force=1500)
+    shop.when(lambda: shop.rig.load < 700, shop.stop)
+    shop.run(steps_as_a_test(lambda machine: hold(machine, force=800, seconds=1)), SMALL_STRIP)
+    assert min(shop.runs[0].column("force")) == pytest.approx(800, rel=0.01)
+    shop.run(unload)
+    shop.run(return_to_start)
+    assert shop.rig.position == 0
+
+
+def test_a_path_that_begins_under_load_moves_both_axes(new_lab):
+    lab, rod = new_lab("aluminium", "tension-torsion-78kn"), Specimen.rod(10, gauge_length=100)
+    for force, torque in ((5000, 15), (5000, 22), (2000, 8)):
+        path = steps_as_a_test(partial(follow, force=[force], torque=[torque], seconds=3), kind="tension-torsion")
+        lab.RE(path(lab.machine, rod, tare=torque == 15))
+        assert (rig_of(lab).load, rig_of(lab).other.load) == (
+            pytest.approx(force, abs=700),
+            pytest.approx(torque, abs=2),
+        )
+
+
+@pytest.mark.parametrize(
+    "step", [partial(ramp, force_rate=500, until_force=8000), partial(hold, force=6000, seconds=6)]
+)
+def test_a_valve_that_sticks_under_load_fails_the_run_as_a_runaway_with_the_true_load(new_shop, firmware, step):
+    rod = Specimen.rod(10, gauge_length=100)
+    shop = new_shop(RAM, specimen=rod, material="mild-steel", firmware=firmware)
+    shop.when(lambda: shop.rig.load > 4000, lambda: shop.rig.inject("runaway"))
+    with pytest.raises(MachineFault, match="runaway"):
+        shop.command(steps_as_a_test(partial(ramp, speed=20, until_force=3000), step), rod)
+    told = float(shop.runs[0].stop["reason"].split()[-2])
+    assert (told, shop.rig.position < 0.75) == (pytest.approx(shop.rig.load, rel=0.01), True)
+
+
+def test_unload_is_the_way_back_from_an_overload(new_shop):
+    shop = new_shop(material="rigid")
+    shop.connect()
+    with pytest.raises(MachineFault, match="overload"):
+        shop.run(tensile, BAR, speed=50)
+    shop.run(unload, speed=50)
+    assert (shop.rig.load, shop.machine.fault) == (0, None)

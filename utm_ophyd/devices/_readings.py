@@ -55,8 +55,8 @@ class Scale:
     def forget_contact(self, position: float, load: float) -> None:
         self.origin, self.extension = position - self.deflection(load), 0.0
         self.began_loaded = abs(load) > _TOUCHING * self._noise  # so the origin is not where the load begins
-        self._side = 0  # on which the specimen first took load
-        self._sense = 0.0  # has the sign of the load, and is zero in the slack
+        self._side = self.began_loaded * (1 if load > 0 else -1)  # on which the specimen first took load
+        self._sense = self.began_loaded * load  # has the sign of the load, and is zero in the slack
         self._touching = 0
         self._positions: deque[float] = deque(maxlen=5)
 

@@ -18,6 +18,7 @@ from ..link._messages import Flag, News, State
 
 if TYPE_CHECKING:
     from ._axis import Axis
+    from ._readings import Reading
 
 _log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ class MachineState:
         self._memo = Memo()
         self._store: MemoStore | None = None
         self._resting: float | None = None  # the raw reading before a host moved the drive
-        self._mover_before = Mover.NOBODY
+        self._mover_before, self._resting_at = Mover.NOBODY, 0.0
         self._is_preload = self._keeps_mounting = self._is_testing = False
 
     @property
@@ -150,7 +151,7 @@ class MachineState:
         axis = self._axis
         if axis.status.state == State.JOGGING:
             self._change(mover=max(self.mover, Mover.BUTTONS))
-        if axis.feeder.is_running or not self._has_settled or math.isnan(raw := self._raw()):
+        if axis.feeder.is_running or not self.has_settled or math.isnan(raw := self._raw()):
             return
         cell = axis.profile.load_cell
         near = _UNLOADED * cell.noise * abs(cell.counts_per_unit)
@@ -159,13 +160,13 @@ class MachineState:
         elif self.mover == Mover.HOST and self._resting is not None and abs(raw - self._resting) <= near:
             self._change(mover=self._mover_before)
         if self.mover != Mover.HOST:
-            self._resting, self._mover_before = raw, self.mover
+            self._resting, self._mover_before, self._resting_at = raw, self.mover, axis.position
 
     def await_rest(self) -> None:
         """Until the readings show the load that the drive has left, if that is soon."""
         deadline = time.monotonic() + _LONGEST_SETTLING
         with suppress(MachineFault, TimeoutError):
-            while not self._has_settled and (left := deadline - time.monotonic()) > 0:
+            while not self.has_settled and (left := deadline - time.monotonic()) > 0:
                 self._axis.next_readings(0).result(left)
         with self._axis.link.lock:
             self.on_readings()
@@ -211,9 +212,13 @@ class MachineState:
         """Where the specimen of a test that began now was mounted. It is here, if the operator has come here for it."""
         memo, axis = self._memo, self._axis
         is_new = (memo.is_repositioned or axis.profile.drive.kind == "manual") and not self.has_load_from_the_drive
-        if memo.mounting is None or memo.is_mounting_lost or is_new:
+        is_unknown = memo.mounting is None or memo.is_mounting_lost
+        is_preloaded = self.has_load_from_the_drive and self._is_preload and self._resting is not None
+        if is_preloaded and not self.was_jogged and (is_unknown or memo.is_repositioned):
+            return self._resting_at  # where it last stood before it was loaded
+        if is_unknown or is_new:
             return axis.position
-        return memo.mounting / axis.profile.steps_per_unit
+        return (memo.mounting or 0) / axis.profile.steps_per_unit
 
     @property
     def has_load_from_the_drive(self) -> bool:
@@ -228,10 +233,9 @@ class MachineState:
             raise RefusedError(f"{_MOUNTING_LOST} Jog to where specimens are mounted{by_homing}.")
         return (memo.mounting or 0) / self._axis.profile.steps_per_unit
 
-    def note_mounting(self) -> None:
+    def note_mounting(self, position: float) -> None:
         """As a test or a preload begins."""
-        self.catch_up()
-        counts = round(self.next_mounting * self._axis.profile.steps_per_unit)
+        counts = round(position * self._axis.profile.steps_per_unit)
         home = Home.NONE if self._memo.is_home_lost else self._memo.home
         self._change(mounting=counts, is_mounting_lost=False, is_repositioned=False, home=home)
 
@@ -267,10 +271,12 @@ class MachineState:
         return bool(self._axis.status.flags & Flag.POSITION_LOST)
 
     @property
-    def _has_settled(self) -> bool:
+    def has_settled(self) -> bool:
         if self._axis.status.state not in (State.IDLE, State.PAUSED):
             return False
-        readings = self._axis.recent(_STILL)
+        readings, profile = self._axis.recent(_STILL), self._axis.profile
+        if profile.drive.kind in ("valves", "frequency") and _travel(readings) > profile.least_move:
+            return False  # these may go on though the board has stopped them
         return len(readings) == _STILL and not any(each.flags & Flag.MOVING for each in readings)
 
     def _raw(self) -> float:
@@ -280,3 +286,7 @@ class MachineState:
     def _change(self, **changes: Any) -> None:
         with self._axis.link.lock:
             self._memo = replace(self._memo, **changes)
+
+
+def _travel(readings: list["Reading"]) -> float:
+    return abs(readings[-1].position - readings[0].position) if readings else 0.0

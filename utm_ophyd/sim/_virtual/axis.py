@@ -161,7 +161,7 @@ class Axis:
     def follow(self, encoder: int, seconds: float) -> None:
         """See where a servo has got to."""
         if self.servo:
-            fault, self.position = self.servo.follow(encoder, seconds), self.servo.position
+            fault, self.position = self.servo.follow(encoder, self.load.on_cell, seconds), self.servo.position
             if fault:
                 self.trip(fault)
 

@@ -16,6 +16,7 @@ _STALLED_BELOW = 0.25  # of the travel that the outputs should have given
 _TOO_FAST = 1.5  # times the full speed
 _SEEPAGE = 0.05  # of the full speed, with the outputs off
 _RUNAWAY = 4  # following errors: a break may throw a ram by more than one
+_RUNAWAY_INTO_LOAD = 0.25  # the same, while the load rises, as no break makes it
 
 
 class Servo:
@@ -32,7 +33,7 @@ class Servo:
         self.share = 0.0  # of the full speed
         self._speed = self._lead = self._coasting = self._resting = 0.0
         self._expected = self._achieved = self._excess = 0.0
-        self._room = 0
+        self._room = self._calm_load = 0
         self.set_position(position)
 
     @property
@@ -82,14 +83,16 @@ class Servo:
             self._coasting, self._resting = self._config.coast_ms / 1000, self._config.rest_ms / 1000
         self.way = way
 
-    def follow(self, encoder: int, seconds: float) -> Fault:
+    def follow(self, encoder: int, load: int, seconds: float) -> Fault:
         """Take note of what the outputs have done in that time."""
         self._lead += self._speed * seconds
         before, ratio = self.position, self._config.counts_per_encoder_count
         self.position = round(encoder * ratio) if ratio else before + int(self._lead)
         moved = self.position - before
         self._lead = max(-self._most_lead, min(self._lead - moved, self._most_lead)) if self._speed else 0.0
-        fault = self._judge(moved, seconds) if ratio and self._config.drive != DriveKind.MANUAL else Fault.NONE
+        fault = (
+            self._judge(moved, abs(load), seconds) if ratio and self._config.drive != DriveKind.MANUAL else Fault.NONE
+        )
         self._coasting = self._coasting - seconds if self._coasting > seconds + 1e-9 else 0.0
         self._resting = max(0.0, self._resting - seconds)
         return fault
@@ -105,10 +108,14 @@ class Servo:
             return direction if not self._resting and 2 * ahead >= self._config.least_move else 0
         return self.way if self.way == direction and not (self._is_flowing and ahead <= self._coast) else 0
 
-    def _judge(self, moved: int, seconds: float) -> Fault:
+    def _judge(self, moved: int, load: int, seconds: float) -> Fault:
         config, full = self._config, self._config.full_speed * seconds
         self._excess = max(0.0, self._excess + abs(moved) - full * (_TOO_FAST if self.is_moving else _SEEPAGE))
-        if self._excess > _RUNAWAY * config.following_error:
+        if self._coast:  # a ram that goes against its open valve
+            self._excess = max(self._excess, (self._switched_at - self.position) * self.way)
+        self._calm_load = self._calm_load if self._excess else load
+        is_loading = load - self._calm_load > abs(config.load_limit) >> 7
+        if self._excess > (_RUNAWAY_INTO_LOAD if is_loading else _RUNAWAY) * config.following_error:
             self._excess = 0.0
             return Fault.RUNAWAY
         self._achieved += moved * (self.way or self._last_way) * self.is_moving
