@@ -129,7 +129,7 @@ bool load_is_plausible(int32_t raw, int32_t position)
     else
         allowed = (along(unseen, sense) < 0 ? driven : 0) + (last_rise < 0 ? -GATHERING * last_rise : 0)
                   + STEEPEST_FALL * magnitude(last);
-    if (raw == -1) /* all ones, the commonest corrupt word */
+    if ((uint16_t)raw == UINT16_MAX) /* a converter that is disturbed in mid-word gives ones from there on */
         allowed = 0;
     return !load.is_ready || magnitude(rise) <= allowed + CLEAR * config.load_noise;
 }

@@ -4,7 +4,7 @@ from ._messages import LONGEST_BURST, Flag, Sample
 
 # Shares of a jump: for noise before it, and for ringing after it.
 _BEHIND, _BEYOND = 0.01, 0.5
-# How far an undoubted reading may lie off the way: shares of the change and of the reading, and counts.
+# How far a reading may lie off the way: shares of the change and of the reading, and counts.
 _ASIDE, _NEAR, _NOISE = 0.25, 0.01, 1000
 
 
@@ -42,7 +42,7 @@ class BurstFilter:
         if following.flags & Flag.LOAD_JUMPED:
             return -_BEHIND <= rise / (change or 1) <= 1 + _BEYOND
         margin = _ASIDE * abs(change) + max(_NEAR * abs(self._last_good), _NOISE)
-        return not is_doubted and min(0, change) - margin <= rise <= max(0, change) + margin
+        return min(0, change) - margin <= rise <= max(0, change) + margin
 
 
 def _without_load(sample: Sample) -> Sample:

@@ -67,7 +67,7 @@ class Load:
             allowed = driven + _GATHERING * abs(last_rise) + _LEAST_LEAP * abs(config.load_limit)
         else:
             allowed = driven * (unseen * sense < 0) + _GATHERING * max(0, -last_rise) + _STEEPEST_FALL * abs(last)
-        allowed *= raw != -1  # all ones, the commonest corrupt word
+        allowed *= raw & 0xFFFF != 0xFFFF  # a converter that is disturbed in mid-word gives ones from there on
         return abs(rise) <= allowed + _CLEAR * config.load_noise
 
     def skip(self, position: int) -> None:
