@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import threading
 import time
 from types import SimpleNamespace
 from unittest.mock import MagicMock
@@ -85,6 +86,22 @@ def test_it_is_a_detector_for_stock_plans_and_its_signals_reach_the_picture(film
         brightness.append(camera.picture.mean())
     assert brightness[1] / brightness[0] == pytest.approx(0.5, abs=0.05)
     assert [each["utm_camera_strain"] for each in readings] == pytest.approx([0] * 4, abs=1e-4)
+
+
+def test_a_setting_is_taken_while_the_last_frame_is_still_in_hand(filming):
+    camera = filming().machine.camera
+    watch, is_in_hand, may_go_on = camera.begin(), threading.Event(), threading.Event()
+    watch.listeners.append(lambda _: (is_in_hand.set(), may_go_on.wait()))
+    is_in_hand.wait()
+    read, is_reading = camera.source.read, threading.Event()
+    camera.source.read = lambda: (is_reading.set(), time.sleep(0.2), read())[-1]
+    is_reading.wait()
+    camera.end()
+    try:
+        camera.exposure.put(0.005)
+    finally:
+        may_go_on.set()
+    assert camera.exposure.get() == pytest.approx(0.005)
 
 
 def test_frames_that_a_slow_tracker_misses_are_counted():

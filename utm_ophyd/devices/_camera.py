@@ -107,7 +107,7 @@ class Camera(Device):
 
     def stage(self) -> list[object]:
         staged: list[object] = super().stage()
-        self._is_ours = self.watch is None or self.watch.ended.done()  # and not a test's
+        self._is_ours = self.watch is None or self.watch.is_ending  # and not a test's
         if self._is_ours:
             self.begin()
         return staged
@@ -119,7 +119,7 @@ class Camera(Device):
 
     def trigger(self) -> StatusBase:
         """Wait for a frame that was taken since now."""
-        watch = self.watch if self.watch and not self.watch.ended.done() else self.begin()
+        watch = self.watch if self.watch and not self.watch.is_ending else self.begin()
         status, since = Status(self), self.now()
         seen: Future[None] = Future()
 
@@ -152,7 +152,7 @@ class Camera(Device):
             raise RefusedError(f"The camera is still taking frames, and cannot {what}. Wait for the test to end.")
 
     def _adjust(self, setting: str, value: Any) -> Any:
-        if self.watch and self.watch.ended.done():
+        if self.watch and self.watch.is_ending:
             self.watch.join(_LETS_GO_WITHIN)
         self._refuse_while_watching(f"change its {setting.replace('_', ' ')}")
         return self.source.adjust(setting, value)

@@ -69,6 +69,11 @@ class Watch:
         return self._queue.unfinished_tasks
 
     @property
+    def is_ending(self) -> bool:
+        """It has been told to end, and may have frames in hand yet."""
+        return self._ending.is_set()
+
+    @property
     def is_taking(self) -> bool:
         return self._taker.is_alive()
 
