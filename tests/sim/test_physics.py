@@ -8,6 +8,7 @@ from bench import profile_with
 
 from utm_ophyd import Curve, RefusedError, Specimen
 from utm_ophyd._profile import Frame
+from utm_ophyd.link._messages import State
 from utm_ophyd.sim._load_train import LoadTrain
 from utm_ophyd.sim._materials import MATERIALS, Material, find_material, measured_material
 from utm_ophyd.sim._rig import Rig
@@ -107,3 +108,12 @@ def test_the_awkward_materials_have_their_strengths_and_their_cracks(name, stren
     assert stress.max() == pytest.approx(strength, rel=0.01)
     assert np.count_nonzero(np.diff(stress) < -0.05 * strength) == falls
     assert (stress[-1] > 0, bar.update(1.01 * material.strain[-1], 1e-6)) == (True, 0)
+
+
+@pytest.mark.parametrize("machine", ["plastics-10kn", "polymer-49kn"])
+def test_the_board_is_idle_when_the_simulated_operator_has_jogged_back(open_bench, machine):
+    bench = open_bench(specimen=None, profile=profile_with(machine)).connect()
+    bench.do(rate=bench.profile.travel.max_speed, position=2)
+    bench.sim.jog_back()
+    bench.run(0.001, tick=0.001)
+    assert (bench.status.state, round(bench.rig.position)) == (State.IDLE, 0)

@@ -132,6 +132,8 @@ class Simulation:
             self._advance_boards(0.2)
             while rig.is_driven and "runaway" not in rig.faults:
                 self._advance_boards(0.5)
+            if rig.last_step_at > pressed_at:  # the board counts the longest coast as part of the jog
+                self._advance_boards(configuration(rig.profile).coast_ms / 1000)
 
     def write(self, data: bytes) -> None:
         if not self.is_unplugged:
