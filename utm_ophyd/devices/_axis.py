@@ -48,7 +48,7 @@ class Axis:
         self.state = MachineState(self)
         self.bursts = BurstFilter()
         self.is_sign_proven = False  # the load has followed the drive since the last tare
-        self._tared_at = 0.0, math.nan  # the position, and the raw reading there
+        self._began_at = 0.0, math.nan  # the position at the last tare or rest, and the raw reading there
         self.moves_run = 0  # not counting standstills
         self.awaited = 0  # calls of `next_readings` that are not yet done
         self.listeners: list[Callable[[list[Reading]], None]] = []  # called on the link's thread: be quick
@@ -202,8 +202,11 @@ class Axis:
 
     def _has_load_followed(self) -> bool:
         """For longer than a burst of corrupt words could pretend."""
-        position, raw = self._tared_at
         cell, readings = self.profile.load_cell, self.recent(m.LONGEST_BURST + 1)
+        if not self.feeder.is_running and not any(each.flags & m.Flag.MOVING for each in readings):
+            # What changes at rest is someone's doing, such as opening the grips, and proves nothing.
+            self._began_at = self.latest.commanded, self.scale.zero + self.load * cell.counts_per_unit
+        position, raw = self._began_at
         way = (readings[0].commanded > position) - (readings[0].commanded < position)
         changes = (
             each.load - (raw - self.scale.zero) / cell.counts_per_unit for each in readings
@@ -247,7 +250,7 @@ class Axis:
         with self.link.lock:
             self.scale.zero, self.is_sign_proven = zero, False
             load = self.load
-            self._tared_at = self.latest.commanded, zero + load * self.profile.load_cell.counts_per_unit
+            self._began_at = self.latest.commanded, zero + load * self.profile.load_cell.counts_per_unit
             if openings := [each.gauge for each in self.recent(_GAUGE_ZERO_SAMPLES) if not math.isnan(each.gauge)]:
                 self.scale.gauge_zero += statistics.median(openings)
                 self._recent = deque((each._replace(gauge=math.nan) for each in self._recent), _RECENT)
@@ -257,7 +260,7 @@ class Axis:
         self.link.ask(m.ZeroPosition())
         with self.link.lock:
             self.scale.forget_contact(0.0, 0.0)
-            self._tared_at = 0.0, self.latest.raw
+            self._began_at = 0.0, self.latest.raw
 
     def next_readings(self, count: int) -> Future[list[Reading]]:
         """Readings that show nothing from before this call."""
