@@ -133,7 +133,8 @@ class Day:
         self.diary += [f"  said: {line}" for line, _ in shop.said]
         run = shop.runs[-1] if len(shop.runs) > runs else None
         # These name the place as they begin, even if a mishap then cuts them short.
-        if run or plan in (preload, tensile, creep, calibrate_force) or keywords.get("to") == "here":
+        is_a_test = self.specimen in arguments or plan is calibrate_force
+        if is_a_test or plan is preload or keywords.get("to") == "here":
             self.mounting_places.append(position)
         if shop.has_said("was tared away"):
             self.declared_fixture = rig.hung_load if plan is not calibrate_force else self.fixture
