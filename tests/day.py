@@ -255,7 +255,10 @@ class Day:
             yield from bps.mv(machine.motor.velocity, self.profile.travel.jog_fast / 2)
             yield from bps.mvr(machine.motor, self.chance.uniform(-0.5, 1))
 
+        position, was_slack = self.rig.position, not self.rig.load
         self.attempt(plan, asked=None, speed=0)
+        if was_slack and self.rig.load:  # it served as a preload
+            self.mounting_places.append(position)
 
     def jog(self):
         if self.chance.random() < 0.5:

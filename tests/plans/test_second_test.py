@@ -239,6 +239,20 @@ def test_opening_the_grips_does_not_pass_for_proof_of_a_reversed_cells_sign(new_
     assert shop.greatest_load < 30
 
 
+def test_a_break_does_not_pass_for_proof_of_a_reversed_cells_sign(new_shop):
+    shop = new_shop(truth=snug_machine(load_cell={"counts_per_unit": -438}))
+    shop.command(tare)
+    shop.press(Switch.JOG_UP | Switch.JOG_FAST, 0.5)
+    shop.connect()
+    shop.press(Switch.JOG_UP | Switch.JOG_FAST, 3)
+    assert shop.rig.train.is_broken
+    shop.mount(BAR)
+    shop.greatest_load = 0
+    with pytest.raises(MachineFault, match="cell-reversed"):
+        shop.run(lambda machine: ramp(machine, speed=10, until_force=500))
+    assert shop.greatest_load < 30
+
+
 def test_an_unproven_gain_is_trusted_with_four_fifths_of_the_cell_until_it_is_calibrated(new_shop):
     shop = new_shop(truth=snug_machine(load_cell={"counts_per_unit": 0.8 * 438}), material="rigid")
     with pytest.raises(RefusedError, match=r"80 %.*utm calibrate force"):

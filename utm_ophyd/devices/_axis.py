@@ -211,7 +211,9 @@ class Axis:
         changes = (
             each.load - (raw - self.scale.zero) / cell.counts_per_unit for each in readings
         )  # NaN proves nothing
-        return all(change * way > _FOLLOWED * cell.noise for change in changes)
+        clear = _FOLLOWED * cell.noise
+        # A load that has gone may have gone with a break.
+        return all(change * way > clear for change in changes) and abs(readings[-1].load) > clear
 
     def stop(self, failure: MachineFault | None = None) -> None:
         """Send a stop, and wait for nothing. Safe from any thread, and in a signal handler."""
